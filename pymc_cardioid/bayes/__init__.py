@@ -1,0 +1,1 @@
+"""PyMC distributions, sampling, summaries and checks."""

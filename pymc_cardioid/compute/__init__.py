@@ -1,0 +1,1 @@
+"""Private tools for speed: compilation, SIMD values, threads and progress bars."""

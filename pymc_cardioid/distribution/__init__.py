@@ -1,0 +1,1 @@
+"""The spherical cardioid distribution in NumPy."""

@@ -1,0 +1,316 @@
+"""The frozen distribution."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..sphere._arguments import (
+    Seed,
+    check_integer,
+    check_option,
+    check_order,
+    check_rho,
+    check_rng,
+)
+from ..sphere._caps import format_vector
+from ..sphere._data import as_direction, as_directions, as_reals
+from ..sphere._limits import MAX_COORDINATES, MAX_MOMENT_ENTRIES
+from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, turning_points
+from ..sphere._symmetry import canonical_form
+from ._density import log_density_ratio
+from ._moments import moment_tensor
+from ._projected import ProjectedCardioid
+from ._samplers import SAMPLERS
+from ._transforms import characteristic, moment_generating
+
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FrozenCardioid:
+    """A spherical cardioid distribution, as made by `spherical_cardioid`.
+
+    Attributes
+    ----------
+    mu : ndarray
+        The location, a read-only unit vector.
+    rho : float
+        The concentration.
+    k : int
+        The order.
+    """
+
+    mu: np.ndarray
+    rho: float
+    k: int
+
+    def __post_init__(self) -> None:
+        self.mu.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"spherical_cardioid(mu={format_vector(self.mu)}, rho={self.rho:.4g}, k={self.k})"
+
+    @property
+    def d(self) -> int:
+        """The dimension of the sphere: 1 for the circle, 2 for the ordinary sphere."""
+        return len(self.mu) - 1
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Return the log-density at the unit vectors `x`, with respect to surface area.
+
+        Examples
+        --------
+        >>> print(pc.spherical_cardioid([1, 0], 1).logpdf([[0, 1], [-1, 0]]).round(3))
+        [-1.838   -inf]
+        """
+        t = as_directions(x, "x", self.d) @ self.mu
+        return log_density_ratio(t, self.rho, self.k, self.d) - log_area(self.d)
+
+    def pdf(self, x: ArrayLike) -> np.ndarray:
+        """Return the density at the unit vectors `x`, with respect to surface area.
+
+        Examples
+        --------
+        >>> print(f"{pc.spherical_cardioid([0, 0, 1], 0.5).pdf([0, 0, 1]) * 4 * np.pi:.2f}")
+        1.50
+        """
+        return np.exp(self.logpdf(x))
+
+    def rvs(
+        self,
+        size: int | Sequence[int] | None = None,
+        random_state: Seed = None,
+        *,
+        method: str = "direct",
+    ) -> np.ndarray:
+        """Draw unit vectors.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the batch. By default, one vector.
+        random_state : int or numpy.random.Generator, optional
+            The seed.
+        method : {"direct", "rejection", "inverse"}
+            All are exact. The first has no rejection and no root finding, and is the fastest.
+
+        Returns
+        -------
+        ndarray, shape (*size, d + 1)
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([0, 0, 1], 0.5, k=2).rvs(100, random_state=1).shape
+        (100, 3)
+        """
+        draw = SAMPLERS[check_option(method, "method", tuple(SAMPLERS))]
+        sizes = [] if size is None else np.atleast_1d(size).tolist()
+        shape = [check_integer(length, "size", 0, MAX_COORDINATES) for length in sizes]
+        if math.prod(shape) * (self.d + 1) > MAX_COORDINATES:
+            raise ValueError(
+                f"size={size} asks for more than the limit of {MAX_COORDINATES:,} numbers. "
+                "Draw in several calls."
+            )
+        rng = check_rng(random_state, "random_state")
+        return draw(math.prod(shape), self.mu, self.rho, self.k, rng).reshape(*shape, self.d + 1)
+
+    def mean(self) -> np.ndarray:
+        """Return the mean vector, which is zero unless k is 1.
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([0, 0, 1], 0.6).mean()
+        array([0. , 0. , 0.2])
+        """
+        return self.moment(1)
+
+    def cov(self) -> np.ndarray:
+        """Return the covariance matrix.
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([1, 0], 1).cov()
+        array([[0.25, 0.  ],
+               [0.  , 0.5 ]])
+        """
+        return self.moment_cov(1)
+
+    def moment(self, m: int) -> np.ndarray:
+        """Return the moment of order `m`, a symmetric array of shape ``(d + 1,) * m``.
+
+        Its ``ravel()`` is the mean of the m-fold Kronecker power of X.
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([1, 0], 1, k=2).moment(2)
+        array([[0.75, 0.  ],
+               [0.  , 0.25]])
+        """
+        return moment_tensor(self._check_moment(m, 1), self.mu, self.rho, self.k)
+
+    def moment_cov(self, m: int) -> np.ndarray:
+        """Return the covariance matrix of the m-fold Kronecker power of X.
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([0, 0, 1], 0.5, k=2).moment_cov(2).shape
+        (9, 9)
+        """
+        m = self._check_moment(m, 2)
+        mean = self.moment(m).ravel()
+        return self.moment(2 * m).reshape(len(mean), -1) - np.outer(mean, mean)
+
+    def mgf(self, t: ArrayLike) -> np.ndarray:
+        """Return ``E[exp(t @ X)]``, for any vectors `t` of shape ``(..., d + 1)``.
+
+        Examples
+        --------
+        >>> print(pc.spherical_cardioid([0, 0, 1], 0.5).mgf([[0, 0, 0], [0, 0, 1]]).round(4))
+        [1.     1.3591]
+        """
+        return self._transform(moment_generating, t)
+
+    def cf(self, t: ArrayLike) -> np.ndarray:
+        """Return ``E[exp(1j * t @ X)]``, for any vectors `t` of shape ``(..., d + 1)``.
+
+        Examples
+        --------
+        >>> print(pc.spherical_cardioid([0, 0, 1], 0.5).cf([0, 0, 1]).round(4))
+        (0.8415+0.1506j)
+        """
+        return self._transform(characteristic, t)
+
+    def projected(self, gamma: ArrayLike) -> ProjectedCardioid:
+        """Return the law of ``gamma @ X`` for a unit vector `gamma`, with pdf, cdf and ppf.
+
+        Examples
+        --------
+        >>> print(f"{pc.spherical_cardioid([0, 0, 1], 0.5).projected([0, 0, 1]).cdf(0):.3f}")
+        0.375
+        """
+        cosine = np.clip(as_direction(gamma, "gamma", self.d) @ self.mu, -1, 1)
+        amplitude = self.rho * float(gegenbauer(cosine, self.k, self.d))
+        return ProjectedCardioid(amplitude, self.k, self.d)
+
+    def convolve(self, rho: float, k: int) -> "FrozenCardioid":
+        """Return the law of X, if X given Y is C_k(Y, rho) and Y has this distribution.
+
+        It is uniform unless the two orders agree.
+
+        Examples
+        --------
+        On the circle X is Y plus an independent angle centred on 0, so this is the law of a sum of
+        two angles. If the second is centred elsewhere, the locations add.
+
+        >>> first = pc.spherical_cardioid(pc.from_angles(30, unit="deg"), 0.8)
+        >>> second = pc.spherical_cardioid(pc.from_angles(0, unit="deg"), 0.5)
+        >>> first.convolve(second.rho, second.k)
+        spherical_cardioid(mu=(0.8660, 0.5000), rho=0.2, k=1)
+        >>> draws = first.rvs(10**6, random_state=1), second.rvs(10**6, random_state=2)
+        >>> total = sum(pc.to_angles(x, unit="deg") for x in draws)
+        >>> round(pc.fit(pc.from_angles(total, unit="deg"), method="mm").rho, 2)
+        0.2
+        """
+        rho, k = check_rho(rho), check_order(k)
+        kept = rho * self.rho / harmonic_dimension(k, self.d) if k == self.k else 0.0
+        return FrozenCardioid(self.mu, kept, k)
+
+    def extrema(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the local maxima and minima of the density, as sorted values of ``x @ mu``.
+
+        The values 1 and -1 are the poles; any other is a ridge or a valley around the axis. The
+        uniform distribution has none.
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([0, 0, 1], -0.5, k=2).extrema()
+        (array([0.]), array([-1.,  1.]))
+        """
+        if self.rho == 0:
+            return np.empty(0), np.empty(0)
+        downward = np.concatenate([[-1.0], turning_points(self.k, self.d), [1.0]])[::-1]
+        crests, troughs = downward[::2][::-1], downward[1::2][::-1]
+        return (crests, troughs) if self.rho > 0 else (troughs, crests)
+
+    def canonical(self) -> "FrozenCardioid":
+        """Return the same law with identifiable parameters.
+
+        For odd k, rho is not negative. For even k, the last non-zero coordinate of mu is
+        positive. On the circle, rho is not negative and the angle of mu is in [0, 2 pi / k).
+
+        Examples
+        --------
+        >>> pc.spherical_cardioid([0, 0, 1], -0.5).canonical()
+        spherical_cardioid(mu=(0.0000, 0.0000, -1.0000), rho=0.5, k=1)
+        """
+        mu, rho = canonical_form(self.mu, np.asarray(self.rho), self.k)
+        return FrozenCardioid(mu + 0.0, float(rho), self.k)
+
+    def _check_moment(self, m: Any, power: int) -> int:
+        m = check_integer(m, "The moment order m", 0, MAX_MOMENT_ENTRIES)
+        if power * m * math.log(self.d + 1) > math.log(MAX_MOMENT_ENTRIES):
+            raise ValueError(
+                f"With m={m} the result has {self.d + 1}^{power * m} entries, over the limit of "
+                f"{MAX_MOMENT_ENTRIES:,}. Use a lower order, or integrate projected(gamma).pdf "
+                "for the moments along one direction."
+            )
+        return m
+
+    def _transform(self, function: Callable[..., np.ndarray], t: ArrayLike) -> np.ndarray:
+        t = as_reals(t, "t")
+        if t.shape[-1:] != self.mu.shape:
+            raise ValueError(f"t must have shape (..., {self.d + 1}), like mu; got {t.shape}.")
+        rows = t.reshape(-1, self.d + 1)
+        # Each row takes a few hundred quadrature nodes, so chunks bound the memory.
+        chunks = np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE)
+        values = [function(chunk, self.mu, self.rho, self.k) for chunk in chunks]
+        return np.concatenate(values).reshape(t.shape[:-1])[()]
+
+
+def spherical_cardioid(mu: ArrayLike, rho: float, k: int = 1) -> FrozenCardioid:
+    """Make a spherical cardioid distribution.
+
+    Its density on the sphere S^d is ``(1 + rho * P_k(x @ mu)) / area``, where P_k is the
+    Gegenbauer polynomial scaled to ``P_k(1) = 1``. On the circle that is
+    ``(1 + rho * cos(k * (theta - mu))) / (2 * pi)``.
+
+    Parameters
+    ----------
+    mu : array_like, shape (d + 1,)
+        The location, a unit vector.
+    rho : float
+        The concentration, in [-1, 1]. Zero gives the uniform distribution.
+    k : int
+        The order. 1 has one mode. 2 has two opposite modes, or a girdle if `rho` is negative.
+
+    Returns
+    -------
+    FrozenCardioid
+        With the attributes ``mu``, ``rho``, ``k`` and ``d``, and the methods ``pdf``, ``logpdf``,
+        ``rvs``, ``mean``, ``cov``, ``moment``, ``moment_cov``, ``mgf``, ``cf``, ``projected``,
+        ``convolve``, ``extrema`` and ``canonical``.
+
+    References
+    ----------
+    E. García-Portugués, "On the spherical cardioid distribution and its goodness-of-fit".
+
+    Examples
+    --------
+    >>> girdle = pc.spherical_cardioid([0, 0, 1], -0.8, k=2)
+    >>> girdle.pdf([[0, 0, 1], [1, 0, 0]]).round(3)
+    array([0.016, 0.111])
+    """
+    return FrozenCardioid(as_direction(mu, "mu"), check_rho(rho), check_order(k))
+
+
+def check_distribution(dist: Any, name: str) -> FrozenCardioid:
+    if not isinstance(dist, FrozenCardioid):
+        raise TypeError(
+            f"{name} must come from pc.spherical_cardioid, or be the .distribution of a fit; "
+            f"got {type(dist).__name__}."
+        )
+    return dist

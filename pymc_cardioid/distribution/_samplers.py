@@ -1,0 +1,102 @@
+"""Three exact samplers. Each returns an array of shape ``(count, d + 1)``."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..compute._jit import inlined, kernel
+from ..sphere._data import lengths
+from ..sphere._polynomials import gegenbauer
+from ._density import log_density_ratio
+from ._projected import ProjectedCardioid
+
+
+@inlined
+def cardioid_cosine(a: Any, b: Any, coin: Any, rho: Any, k: int, d: Any) -> Any:
+    """Turn two coordinates of a uniform point, and a uniform coin, into a draw of ``X @ mu``.
+
+    A move that keeps the uniform law and flips the sign of a function h, made with probability
+    (1 - h) / 2, gives the density 1 + h. For odd k the move is a reflection and h is rho P_k(a),
+    as in the paper's Algorithm 2. For even k it is a turn by pi / k, and h is rho Re (a + ib)^k,
+    whose mean given `a` is rho P_k(a). The arguments may be floats or tensors.
+    """
+    if k % 2:
+        wave, moved = gegenbauer(a, k, d), -a
+    else:
+        wave, imaginary = a, b
+        for _ in range(k - 1):
+            wave, imaginary = wave * a - imaginary * b, wave * b + imaginary * a
+        moved = a * math.cos(math.pi / k) - b * math.sin(math.pi / k)
+    stays = 2.0 * coin < 1.0 + rho * wave
+    return moved + stays * (a - moved)
+
+
+@inlined
+def _fill_with_normals(points: np.ndarray, row: int, rng: np.random.Generator) -> float:
+    """Return the squared length of the new row."""
+    square = 0.0
+    for axis in range(points.shape[1]):
+        points[row, axis] = rng.standard_normal()
+        square += points[row, axis] ** 2
+    return square
+
+
+@kernel
+def _draw_cosines(count: int, rho: float, k: int, d: int, rng: np.random.Generator) -> np.ndarray:
+    cosines, normal = np.empty(count), np.empty((1, d + 1))
+    for row in range(count):
+        scale = 1.0 / math.sqrt(_fill_with_normals(normal, 0, rng))
+        a, b = scale * normal[0, 0], scale * normal[0, 1]
+        cosines[row] = cardioid_cosine(a, b, rng.random(), rho, k, d)
+    return cosines
+
+
+@kernel
+def _draw_around(mu: np.ndarray, cosines: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw a uniform point on each of the parallels at the given cosines from mu."""
+    points = np.empty((len(cosines), len(mu)))
+    for row, cosine in enumerate(cosines):
+        square = _fill_with_normals(points, row, rng)
+        # Where the normal vector was close to mu, one removal leaves a rounding error along it.
+        for _ in range(2):
+            along, square = 0.0, 0.0
+            for axis in range(len(mu)):
+                along += points[row, axis] * mu[axis]
+            for axis in range(len(mu)):
+                points[row, axis] -= along * mu[axis]
+                square += points[row, axis] ** 2
+        scale = math.sqrt(max(1.0 - cosine**2, 0.0) / square)
+        for axis in range(len(mu)):
+            points[row, axis] = cosine * mu[axis] + scale * points[row, axis]
+    return points
+
+
+def draw_direct(
+    count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    with rng.bit_generator.lock:  # The kernels use the generator without the GIL.
+        return _draw_around(mu.copy(), _draw_cosines(count, rho, k, len(mu) - 1, rng), rng)
+
+
+def draw_by_inversion(
+    count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    cosines = ProjectedCardioid(rho, k, len(mu) - 1).ppf(rng.random(count))
+    with rng.bit_generator.lock:
+        return _draw_around(mu.copy(), cosines, rng)
+
+
+def draw_by_rejection(
+    count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    kept = np.empty((0, len(mu)))
+    while len(kept) < count:
+        points = rng.standard_normal((count - len(kept), len(mu)))
+        points /= lengths(points)[:, None]
+        ratio = np.exp(log_density_ratio(points @ mu, rho, k, len(mu) - 1))
+        kept = np.vstack([kept, points[rng.random(len(points)) * (1 + abs(rho)) < ratio]])
+    return kept
+
+
+SAMPLERS = {"direct": draw_direct, "rejection": draw_by_rejection, "inverse": draw_by_inversion}

@@ -1,0 +1,80 @@
+"""The tails of a projection ``gamma @ X``, for arrays and for the lanes of a kernel.
+
+With the amplitude ``a = rho P_k(gamma @ mu)``, and Q the polynomial of order k - 1 for S^(d+2),
+
+    P(gamma @ X > s) = (1 - s^2)^(d/2) (h(s) + a c Q(s)),    0 <= s <= 1.
+
+The first term is the uniform law's incomplete beta function. Its factor h is smooth, so a short
+Chebyshev series gives it to rounding error, and small tails keep their relative precision.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..compute._jit import inlined
+from ..compute._lanes import sqrt
+from ..sphere._polynomials import area_ratio, gegenbauer
+
+
+class TailLaw(NamedTuple):
+    """What the tails depend on, other than the amplitude."""
+
+    k: int
+    d: int
+    scale: float
+    series: np.ndarray
+
+
+def _hypergeometric(d: int, s: np.ndarray) -> np.ndarray:
+    """Sum 2F1(d, 1; d/2 + 1; (1 - s) / 2), which is h / c. Every term is positive."""
+    j = np.arange(60 + 15 * int(np.sqrt(d)))[:, None]
+    return 1 + np.cumprod((d + j) / (d / 2 + 1 + j) * (1 - s) / 2, axis=0)[::-1].sum(axis=0)
+
+
+@functools.lru_cache(maxsize=64)
+def tail_law(k: int, d: int) -> TailLaw:
+    scale = area_ratio(d) / d
+    count = 12 + int(9 * d**0.25)
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    series = fft.dct(scale * _hypergeometric(d, (nodes + 1) / 2)) / count
+    series[0] /= 2
+    return TailLaw(k, d, scale, series)
+
+
+@inlined
+def _chebyshev_sum(series: np.ndarray, x: Any) -> Any:
+    """Clenshaw's recurrence."""
+    twice, current, previous = 2.0 * x, 0.0 * x, 0.0 * x
+    for j in range(len(series) - 1, 0, -1):
+        current, previous = twice * current + (series[j] - previous), current
+    return x * current + (series[0] - previous)
+
+
+@inlined
+def _half_power(base: Any, twice_exponent: int) -> Any:
+    result = sqrt(base) if twice_exponent % 2 else 0.0 * base + 1.0
+    remaining = twice_exponent // 2
+    while remaining:
+        if remaining % 2:
+            result = result * base
+        base, remaining = base * base, remaining // 2
+    return result
+
+
+@inlined
+def upper_tail(s: Any, amplitude: Any, law: TailLaw) -> Any:
+    """Return ``P(gamma @ X > s)`` for s in [0, 1]."""
+    wave = amplitude * law.scale * gegenbauer(s, law.k - 1, law.d + 2)
+    if law.d == 2:  # Here h is 1 / (2 (1 + s)), which cancels.
+        return (1.0 - s) * (0.5 + (1.0 + s) * wave)
+    envelope = _half_power((1.0 - s) * (1.0 + s), law.d)
+    return envelope * (_chebyshev_sum(law.series, 2.0 * s - 1.0) + wave)
+
+
+@inlined
+def mirrored(amplitude: Any, law: TailLaw) -> Any:
+    """Return the amplitude of ``-gamma``, whose upper tail is the lower tail of gamma."""
+    return amplitude * (-1.0 if law.k % 2 else 1.0)

@@ -1,0 +1,1 @@
+"""Moment and likelihood estimators, and their asymptotic variances."""

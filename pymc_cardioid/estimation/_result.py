@@ -1,0 +1,166 @@
+"""The result of a fit."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..distribution._frozen import FrozenCardioid
+from ..sphere._arguments import check_level
+from ..sphere._caps import Cap, format_vector
+from ..sphere._symmetry import count_copies
+from ._asymptotics import ByParameter, variances
+from ._estimator import METHODS, Estimator
+from ._search import is_exhaustive
+
+
+class Interval(NamedTuple):
+    """The ends of an interval."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"({self.low:.4f}, {self.high:.4f})"
+
+
+def information_criteria(loglik: float, n_parameters: int, n: int) -> tuple[float, float]:
+    """Return AIC and BIC."""
+    return 2 * n_parameters - 2 * loglik, math.log(n) * n_parameters - 2 * loglik
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    """A fitted cardioid, as returned by `fit`.
+
+    Attributes
+    ----------
+    distribution : FrozenCardioid
+        The fitted law.
+    n : int
+        The number of points.
+    loglik : float
+        The log-likelihood, with respect to surface area.
+    rho_untruncated : float
+        A moment estimate before it was cut to the valid range. Otherwise the same as `rho`.
+
+    Examples
+    --------
+    >>> result = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2)
+    >>> print(result.rho_interval(level=0.9))
+    (0.3084, 0.6188)
+    """
+
+    distribution: FrozenCardioid
+    n: int
+    loglik: float
+    rho_untruncated: float
+    _estimator: Estimator
+
+    @property
+    def mu(self) -> np.ndarray:
+        """The location: in canonical form if it was estimated, and as given otherwise."""
+        return self.distribution.mu
+
+    @property
+    def rho(self) -> float:
+        """The concentration."""
+        return self.distribution.rho
+
+    @property
+    def k(self) -> int:
+        """The order."""
+        return self.distribution.k
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with d + 1 parameters, or 1 if mu was held fixed."""
+        return self._criteria[0]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the same count of parameters as `aic`."""
+        return self._criteria[1]
+
+    @property
+    def at_boundary(self) -> bool:
+        """Whether rho is at an end of its range, or is 0, so that mu is not identified."""
+        return self.rho in self._estimator.rho_range or (self.rho == 0 and not self._mu_is_fixed)
+
+    @property
+    def se_rho(self) -> float:
+        """The asymptotic standard error of rho. NaN at the boundary."""
+        return math.sqrt(self._variances.rho / self.n)
+
+    @property
+    def se_mu(self) -> float:
+        """That of mu, in radians along each tangent. NaN at the boundary, or if mu was fixed."""
+        return math.nan if self._mu_is_fixed else math.sqrt(self._variances.mu / self.n)
+
+    def rho_interval(self, level: float = 0.95) -> Interval:
+        """Return the asymptotic confidence interval for rho, cut to the range of rho.
+
+        A weak signal lowers its coverage. At the boundary both ends are NaN.
+        """
+        margin = special.ndtri((1 + check_level(level)) / 2) * self.se_rho
+        ends = np.clip([self.rho - margin, self.rho + margin], *self._estimator.rho_range)
+        return Interval(*ends.tolist())
+
+    def mu_cap(self, level: float = 0.95) -> Cap:
+        """Return the asymptotic confidence region for mu.
+
+        A weak signal lowers its coverage. At the boundary its radius is NaN.
+        """
+        self._require_estimated_mu()
+        d = self.distribution.d
+        radius = math.sqrt(special.chdtri(d, 1 - check_level(level))) * self.se_mu
+        everything = math.pi / count_copies(self.k, d)
+        return Cap(self.mu, math.cos(np.minimum(radius, everything)), self.k)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Cardioid of order {self.k} on S^{self.distribution.d}, "
+            f"fitted to {self.n} points by {METHODS[self._estimator.method]}",
+            f"  rho     {self.rho:.4f}",
+            f"  mu      {format_vector(self.mu)}" + ("   held fixed" if self._mu_is_fixed else ""),
+            f"  loglik  {self.loglik:.2f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}",
+        ]
+        if not self.at_boundary:
+            lines[1] += f"   se {self.se_rho:.4f}   95% interval {self.rho_interval()}"
+            if not self._mu_is_fixed:
+                lines[2] += f"   se {self.se_mu:.4f} rad   95% cap {self.mu_cap().degrees:.1f} deg"
+        return "\n".join(lines + [f"  Note: {note}" for note in self._notes()])
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.rho != self.rho_untruncated:
+            notes.append(f"the moment estimate {self.rho_untruncated:.4f} was truncated.")
+        if self.rho == 0 and not self._mu_is_fixed:
+            notes.append("rho is 0, so mu is not identified, and there are no standard errors.")
+        elif self.at_boundary:
+            notes.append("rho is at the boundary of its range, so there are no standard errors.")
+        searched = self._estimator.method == "ml" and not self._mu_is_fixed
+        if searched and not is_exhaustive(self.k, self.distribution.d):
+            notes.append("for this k and d the search for the maximum is not exhaustive.")
+        return notes
+
+    def _require_estimated_mu(self) -> None:
+        if self._mu_is_fixed:
+            raise ValueError("mu was held fixed, so it has no region. Leave out mu= to estimate it.")
+
+    @property
+    def _mu_is_fixed(self) -> bool:
+        return self._estimator.mu is not None
+
+    @property
+    def _criteria(self) -> tuple[float, float]:
+        return information_criteria(self.loglik, 1 if self._mu_is_fixed else len(self.mu), self.n)
+
+    @cached_property
+    def _variances(self) -> ByParameter:
+        if self.at_boundary:
+            return ByParameter(math.nan, math.nan)
+        return variances(self.rho, self.k, self.distribution.d, self._estimator.method)

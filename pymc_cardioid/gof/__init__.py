@@ -1,0 +1,1 @@
+"""Projected-ecdf statistics and their bootstrap tests."""

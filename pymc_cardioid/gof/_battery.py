@@ -1,0 +1,117 @@
+"""A checked set of statistics, and the way to compute each of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compute._parallel import StopFlag
+from ..distribution._tails import tail_law
+from ..sphere._arguments import check_integer, check_option
+from ..sphere._data import as_directions
+from ..sphere._direction_sets import spread_directions
+from ..sphere._limits import MAX_COORDINATES, MAX_DIRECTIONS, MAX_POINTS_AS_DIRECTIONS
+from ._averages import average_statistics
+from ._binned_statistics import count_bins
+from ._closed_forms import closed_form_cvm
+
+WEIGHTS = ("cvm", "ad")
+KINDS = ("sample", "uniform", "model")
+AUTO_SAMPLE_POINTS = 2_000
+# Above this many points, binning replaces sorting, and the sum over pairs on S^2.
+MAX_EXACT_POINTS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Battery:
+    """Statistics, each named by a weight and a kind of directions, that share their passes."""
+
+    names: tuple[tuple[str, str], ...]
+    directions: np.ndarray  # for every kind but "sample"
+    allow_closed_form: bool
+
+    def work(self, n: int) -> float:
+        """Return a rough count of the inner steps for one sample."""
+        own = n if any(kind == "sample" for _, kind in self.names) else 0
+        return n * (own + len(self.directions)) * self.directions.shape[1]
+
+    def __call__(
+        self, samples: np.ndarray, mu: np.ndarray, rho: np.ndarray, k: int, stop: StopFlag
+    ) -> np.ndarray:
+        """Return one row of statistics for each sample and its parameters."""
+        _, n, size = samples.shape
+        d, is_small = size - 1, n <= MAX_EXACT_POINTS
+        k = k if rho.any() else 1  # Every order then gives the uniform law.
+        closed = self.allow_closed_form and (d == 1 or (d == 2 and k <= 2 and is_small))
+        passes: dict[str, np.ndarray] = {}
+
+        def column(weight: str, kind: str) -> np.ndarray:
+            # For odd k the model's weights of opposite directions average to 1.
+            reweighted = kind == "model" and k % 2 == 0
+            if closed and weight == "cvm" and kind != "sample" and not reweighted:
+                if "closed" not in passes:
+                    passes["closed"] = closed_form_cvm(samples, mu, rho, k, stop)
+                return passes["closed"]
+            source = "sample" if kind == "sample" else "set"
+            if source not in passes:
+                directions = self.directions[:0] if kind == "sample" else self.directions
+                n_bins = 0 if is_small or kind == "sample" else count_bins(d)
+                law = tail_law(k, d)
+                passes[source] = average_statistics(samples, mu, rho, law, directions, n_bins, stop)
+            return passes[source][:, int(reweighted), WEIGHTS.index(weight)]
+
+        return np.column_stack([column(*name) for name in self.names])
+
+
+def default_direction_count(k: int, d: int) -> int:
+    """Return a number of directions that resolves the model's waves as well as the data."""
+    return max(256 if d <= 2 else 1024, min(16 * k * min(k, 4), 4096))
+
+
+def check_kind(directions: Any, n: int) -> str:
+    """Name the kind of directions: one of KINDS, or "given" for an array."""
+    if not isinstance(directions, str):
+        return "given"
+    check_option(directions, "directions, unless an array of unit vectors,", ("auto", *KINDS))
+    if directions == "auto":
+        return "sample" if n <= AUTO_SAMPLE_POINTS else "uniform"
+    if directions == "sample" and n > MAX_POINTS_AS_DIRECTIONS:
+        raise ValueError(
+            f"directions='sample' costs n^2, and has a limit of {MAX_POINTS_AS_DIRECTIONS:,} "
+            f"points; x has {n:,}. Use directions='uniform'."
+        )
+    return directions
+
+
+def check_battery(
+    shape: tuple[int, ...],
+    k: int,
+    weights: Sequence[Any],
+    directions: Sequence[Any],
+    n_directions: Any,
+    rng: np.random.Generator,
+) -> Battery:
+    """Check the options for every pairing of `weights` and `directions`, on data of this shape."""
+    n, d = shape[0], shape[1] - 1
+    weights = [check_option(weight, "weight", WEIGHTS[::-1]) for weight in weights]
+    kinds = [check_kind(choice, n) for choice in directions]
+    is_spread = bool({"uniform", "model"} & set(kinds))
+    limit = min(MAX_DIRECTIONS, MAX_COORDINATES // (d + 1))
+    if n_directions is not None and not is_spread:
+        raise ValueError(
+            f"n_directions has no effect along {kinds[0]} directions. "
+            "Leave it out, or pass directions='uniform' or 'model'."
+        )
+    # A stream of their own keeps the resamples the same for every choice of directions.
+    rng = np.random.default_rng(rng.integers(2**63))
+    if is_spread:
+        count = default_direction_count(k, d) if n_directions is None else n_directions
+        gammas = spread_directions(check_integer(count, "n_directions", 1, limit), d, rng)
+    elif kinds == ["given"]:
+        gammas = as_directions(directions[0], "directions", d).reshape(-1, d + 1)
+        check_integer(len(gammas), "The number of rows of directions", 1, limit)
+    else:
+        gammas = np.empty((0, d + 1))
+    names = tuple((weight, kind) for kind in kinds for weight in weights)
+    return Battery(names, gammas, allow_closed_form=is_spread and n_directions is None)

@@ -1,0 +1,161 @@
+"""Bootstrap tests of a family, of one distribution, and of uniformity."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compute._progress import ProgressBar
+from ..distribution._frozen import FrozenCardioid, check_distribution
+from ..estimation._estimator import check_estimator
+from ..estimation._fit import fit_sample
+from ..sphere._arguments import Seed, check_rng
+from ..sphere._data import as_sample
+from ._battery import check_battery
+from ._bootstrap import Experiment, check_resamples, check_workers, pvalues
+from ._result import GofResult
+from ._statistic import observe
+from ._ties import warn_about_ties
+
+
+def uniform_law(d: int) -> FrozenCardioid:
+    return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
+
+
+def gof_test(
+    x: ArrayLike,
+    k: int | None = None,
+    *,
+    null: FrozenCardioid | None = None,
+    weight: str = "ad",
+    directions: str | ArrayLike = "auto",
+    method: str = "ml",
+    mu: ArrayLike | None = None,
+    sign: int | None = None,
+    n_resamples: int = 999,
+    n_directions: int | None = None,
+    rng: Seed = None,
+    workers: int | Executor = -1,
+    progressbar: bool = True,
+) -> GofResult:
+    """Test whether a sample comes from a cardioid, by the parametric bootstrap.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, d + 1)
+        Unit vectors.
+    k : int, optional
+        Test the family of this order. Each resample is fitted again.
+    null : FrozenCardioid, optional
+        Test this one distribution instead. Give either `k` or `null`.
+    weight, directions, n_directions
+        The statistic, as in `gof_statistic`. The data and the resamples share one set of uniform
+        directions.
+    method, mu, sign
+        The estimator for the data and for every resample, as in `fit`.
+    n_resamples : int
+        The smallest possible p-value is ``1 / (n_resamples + 1)``.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
+
+    Returns
+    -------
+    GofResult
+        With ``statistic``, ``pvalue``, ``null_distribution``, ``fit``, and the percentile regions
+        ``rho_interval()`` and ``mu_cap()``.
+
+    Warns
+    -----
+    UserWarning
+        If enough points are tied to move the p-value.
+
+    Examples
+    --------
+    >>> x = pc.load_comets()[["x", "y", "z"]]
+    >>> pc.gof_test(x, k=1, rng=1).pvalue < 0.01, pc.gof_test(x, k=2, rng=1).pvalue < 0.05
+    (True, False)
+    """
+    if null is None:
+        if k is None:
+            raise ValueError(
+                "Give k= to test the cardioids of that order, or null= to test one distribution."
+            )
+        x = as_sample(x)
+        estimator = check_estimator(x, k, method, mu, sign)
+        k = estimator.k
+    else:
+        if k is not None or mu is not None or sign is not None or method != "ml":
+            raise ValueError(
+                "null= is one distribution, and nothing is fitted. "
+                "Leave out k, method, mu and sign, or leave out null."
+            )
+        x = as_sample(x, d=check_distribution(null, "null").d, min_rows=2)
+        estimator, k = None, null.k
+    n_resamples, workers, rng = check_resamples(n_resamples), check_workers(workers, x), check_rng(rng)
+    battery = check_battery(x.shape, k, [weight], [directions], n_directions, rng)
+    warn_about_ties(x)
+
+    fit = None if estimator is None else fit_sample(x, estimator)
+    law = check_distribution(null, "null") if fit is None else fit.distribution
+    observed = observe(x, law, battery)
+    with ProgressBar("Bootstrap", n_resamples, enabled=progressbar) as bar:
+        resamples = Experiment(len(x), law, estimator, battery).run(n_resamples, rng, workers, bar)
+    return GofResult(
+        float(observed[0]),
+        float(pvalues(observed, resamples.statistics)[0]),
+        resamples.statistics[:, 0],
+        fit,
+        *battery.names[0],
+        law,
+        resamples.mu,
+        resamples.rho,
+    )
+
+
+def uniformity_test(
+    x: ArrayLike,
+    *,
+    weight: str = "ad",
+    directions: str | ArrayLike = "auto",
+    n_resamples: int = 999,
+    n_directions: int | None = None,
+    rng: Seed = None,
+    workers: int | Executor = -1,
+    progressbar: bool = True,
+) -> GofResult:
+    """Test whether a sample is uniform on its sphere.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, d + 1)
+        Unit vectors.
+    weight, directions, n_resamples, n_directions, rng, workers, progressbar
+        As in `gof_test`.
+
+    Returns
+    -------
+    GofResult
+        With ``statistic``, ``pvalue`` and ``null_distribution``.
+
+    Examples
+    --------
+    >>> pc.uniformity_test(pc.load_comets()[["x", "y", "z"]], rng=1).pvalue < 0.05
+    True
+    """
+    x = as_sample(x)
+    return gof_test(
+        x,
+        null=uniform_law(x.shape[1] - 1),
+        weight=weight,
+        directions=directions,
+        n_resamples=n_resamples,
+        n_directions=n_directions,
+        rng=rng,
+        workers=workers,
+        progressbar=progressbar,
+    )

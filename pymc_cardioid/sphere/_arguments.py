@@ -1,0 +1,84 @@
+"""Checks on arguments other than data."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._limits import MAX_ORDER
+
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside this package."""
+    package = __name__.partition(".")[0]
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def check_integer(value: Any, name: str, low: int, high: int) -> int:
+    allowed = f"{name} must be an integer from {low} to the limit of {high:,}; got {value!r}."
+    if not is_integer(value):
+        # A fraction is a wrong value; text or a tensor is a wrong type.
+        raise (ValueError if isinstance(value, numbers.Real) else TypeError)(allowed)
+    if not low <= value <= high:
+        raise ValueError(allowed)
+    return int(value)
+
+
+def check_order(k: Any, limit: int = MAX_ORDER) -> int:
+    return check_integer(k, "The order k, a positive integer,", 1, limit)
+
+
+def check_number(value: Any, name: str) -> float:
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be one real number; got {value!r}.")
+    return float(number)
+
+
+def check_rho(rho: Any) -> float:
+    rho = check_number(rho, "rho")
+    if not -1 <= rho <= 1:
+        raise ValueError(f"rho must be in [-1, 1]; got {rho}.")
+    return rho
+
+
+def check_level(level: Any) -> float:
+    level = check_number(level, "level")
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
+    return level
+
+
+def check_option(value: Any, name: str, allowed: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+    return value
+
+
+def check_sign(sign: Any) -> int | None:
+    if sign is None:
+        return None
+    if isinstance(sign, bool) or not isinstance(sign, numbers.Real) or sign not in (1, -1):
+        raise ValueError(f"sign must be one of None, 1, -1; got {sign!r}.")
+    return 1 if sign == 1 else -1
+
+
+def check_rng(seed: Any, name: str = "rng") -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{name} must be None, a non-negative integer or a NumPy Generator; got {seed!r}."
+        ) from None

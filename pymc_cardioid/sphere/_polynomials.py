@@ -1,0 +1,59 @@
+"""Gegenbauer polynomials of S^d, scaled to equal 1 at 1, and the constants that go with them.
+
+The polynomials need only arithmetic, so one function serves NumPy arrays, PyTensor tensors and
+the lanes of a kernel.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from ..compute._jit import inlined
+
+
+@inlined
+def gegenbauer(t: Any, k: int, d: Any) -> Any:
+    """Return P_k(t). Orders below 1 give 1."""
+    previous, current = 0.0 * t + 1.0, t
+    if k < 1:
+        return previous
+    for j in range(1, k):
+        # In this form of the recurrence, P_k(1) is exactly 1.
+        raised = t * current
+        previous, current = current, raised + (j / (j + d - 1)) * (raised - previous)
+    return current
+
+
+@inlined
+def slope_at_one(k: int, d: int) -> float:
+    """Return P_k'(1). The whole derivative is this times ``gegenbauer(t, k - 1, d + 2)``."""
+    return k * (k + d - 1) / d
+
+
+def turning_points(k: int, d: int) -> np.ndarray:
+    """Return the zeros of P_k', in increasing order."""
+    if k == 1:
+        return np.empty(0)
+    # They are the eigenvalues of the recurrence's matrix, which has no overflow in any dimension.
+    j = np.arange(1.0, k - 1)
+    off_diagonal = np.sqrt(j * (j + d) / ((2 * j + d + 1) * (2 * j + d - 1)))
+    zeros = linalg.eigvalsh_tridiagonal(np.zeros(k - 1), off_diagonal)
+    return (zeros - zeros[::-1]) / 2
+
+
+def harmonic_dimension(k: int, d: int) -> float:
+    """Return the number of spherical harmonics of degree k, which is 1 / E[P_k^2]."""
+    return float((2 * k + d - 1) * special.comb(k + d - 2, k - 1) / k)
+
+
+def log_area(d: Any, gammaln: Callable[[Any], Any] = special.gammaln) -> Any:
+    """Return the logarithm of the area of S^d."""
+    return math.log(2.0) + (d + 1) / 2 * math.log(math.pi) - gammaln((d + 1) / 2)
+
+
+def area_ratio(d: int) -> float:
+    """Return the area of S^(d-1) over that of S^d."""
+    return float(special.poch(d / 2, 0.5)) / math.sqrt(math.pi)
