@@ -3,8 +3,8 @@
 The names in ``__all__`` are the whole public interface.
 """
 
-import importlib
-from typing import Any
+import importlib as _importlib
+import typing as _typing
 
 from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
@@ -22,3 +22,88 @@ from .sphere._coordinates import (
     to_angles,
     to_lat_lon,
 )
+
+if _typing.TYPE_CHECKING:
+    from .bayes._distributions import (
+        CircularCardioid,
+        SphericalCardioid,
+        UniformSphere,
+        VonMisesFisher,
+    )
+    from .bayes._mode_jump import ModeJump
+    from .bayes._models import cardioid_model
+    from .bayes._predictive_check import posterior_predictive_check
+    from .bayes._projection import project
+    from .bayes._sampling import sample
+    from .bayes._summaries import align, credible_cap
+    from .bayes._transform import sphere_transform
+    from .plots._directions import plot_directions
+    from .plots._fit_checks import plot_null_distribution, plot_projected_ecdf
+    from .plots._posterior import plot_posterior_direction
+
+# These need PyMC or Matplotlib, which take seconds to import. They load on first use.
+_LAZY_MODULES = {
+    "CircularCardioid": "bayes._distributions",
+    "ModeJump": "bayes._mode_jump",
+    "SphericalCardioid": "bayes._distributions",
+    "UniformSphere": "bayes._distributions",
+    "VonMisesFisher": "bayes._distributions",
+    "align": "bayes._summaries",
+    "cardioid_model": "bayes._models",
+    "credible_cap": "bayes._summaries",
+    "plot_directions": "plots._directions",
+    "plot_null_distribution": "plots._fit_checks",
+    "plot_posterior_direction": "plots._posterior",
+    "plot_projected_ecdf": "plots._fit_checks",
+    "posterior_predictive_check": "bayes._predictive_check",
+    "project": "bayes._projection",
+    "sample": "bayes._sampling",
+    "sphere_transform": "bayes._transform",
+}
+
+__all__ = [
+    "CircularCardioid",
+    "ModeJump",
+    "SphericalCardioid",
+    "UniformSphere",
+    "VonMisesFisher",
+    "align",
+    "approximate_vmf",
+    "approximate_watson",
+    "asymptotic_variance",
+    "cardioid_model",
+    "compare_orders",
+    "credible_cap",
+    "fit",
+    "from_angles",
+    "from_lat_lon",
+    "from_orbits",
+    "gof_statistic",
+    "gof_test",
+    "load_comets",
+    "normalize",
+    "plot_directions",
+    "plot_null_distribution",
+    "plot_posterior_direction",
+    "plot_projected_ecdf",
+    "posterior_predictive_check",
+    "project",
+    "relative_efficiency",
+    "sample",
+    "sphere_transform",
+    "spherical_cardioid",
+    "to_angles",
+    "to_lat_lon",
+    "uniformity_test",
+]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LAZY_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_importlib.import_module(f".{_LAZY_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
@@ -29,10 +30,30 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-@functools.cache
-def _native_pools() -> ThreadpoolController:
-    """Find the BLAS libraries once, since that takes milliseconds."""
-    return ThreadpoolController()
+class _SerialBlas:
+    """Keeps BLAS on one thread while any run is under way, also if runs overlap."""
+
+    def __init__(self) -> None:
+        self._lock, self._runs = threading.Lock(), 0
+
+    @functools.cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()  # This takes milliseconds, so it is done once.
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._runs == 0:
+                self._limit = self._pools.limit(limits=1, user_api="blas")
+            self._runs += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._runs -= 1
+            if self._runs == 0:
+                self._limit.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
 
 
 def _run_unstoppable(task: Callable[[StopFlag], Result]) -> Result:
@@ -54,8 +75,7 @@ def run_tasks(
             if not future.done():
                 future.cancel()
 
-    with ExitStack() as cleanup:
-        cleanup.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+    with _SERIAL_BLAS, ExitStack() as cleanup:
         if isinstance(workers, Executor):
             executor = workers
         else:

@@ -80,12 +80,18 @@ def variances(rho: float, k: int, d: int, method: str) -> ByParameter:
 
 
 def _for_each_rho(
-    function: Callable[[float, int, int, str], ArrayLike], rho: ArrayLike, k: Any, d: Any, method: Any
+    function: Callable[[float, int, int, str], ArrayLike],
+    rho: ArrayLike,
+    k: Any,
+    d: Any,
+    method: Any,
 ) -> ByParameter:
     rho = as_reals(rho, "rho")
     k, d = check_order(k), check_integer(d, "The dimension d", 1, MAX_DIMENSION)
     method = check_method(method, k)
-    pairs = np.reshape([function(check_rho(one), k, d, method) for one in rho.flat], (*rho.shape, 2))
+    pairs = np.reshape(
+        [function(check_rho(one), k, d, method) for one in rho.flat], (*rho.shape, 2)
+    )
     return ByParameter(*(pairs.tolist() if rho.ndim == 0 else np.moveaxis(pairs, -1, 0)))
 
 

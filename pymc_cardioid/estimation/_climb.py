@@ -36,7 +36,12 @@ def _combine(out: np.ndarray, keep: float, scale: float, vector: np.ndarray) -> 
 
 @subroutine
 def _newton_step(
-    profile: Profile, mu: np.ndarray, rho: float, information: float, radius: float, work: np.ndarray
+    profile: Profile,
+    mu: np.ndarray,
+    rho: float,
+    information: float,
+    radius: float,
+    work: np.ndarray,
 ) -> float:
     """Put a tangent step of at most `radius` in ``work[0]``, and return its predicted gain."""
     step, residual, coupling, search, bent = work[0], work[1], work[2], work[3], work[4]
@@ -72,7 +77,9 @@ def _newton_step(
 
 
 @subroutine
-def climb(profile: Profile, mu: np.ndarray, known: np.ndarray, stop: StopFlag) -> tuple[float, float]:
+def climb(
+    profile: Profile, mu: np.ndarray, known: np.ndarray, stop: StopFlag
+) -> tuple[float, float]:
     """Move `mu` uphill, in place, and return the gain and rho there.
 
     The climb ends early, with a gain of -inf, on reaching the axis of one of the `known` peaks.

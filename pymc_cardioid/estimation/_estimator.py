@@ -89,4 +89,6 @@ def check_estimator(x: np.ndarray, k: Any, method: Any, mu: Any, sign: Any) -> E
         raise ValueError("method='mm' estimates mu. To hold mu fixed, use method='gm' or 'ml'.")
     # One more point than there are parameters.
     require_rows(x, d + 2 if mu is None else 2)
-    return Estimator(k, d, method, None if mu is None else as_direction(mu, "mu", d), check_sign(sign))
+    return Estimator(
+        k, d, method, None if mu is None else as_direction(mu, "mu", d), check_sign(sign)
+    )

@@ -149,7 +149,9 @@ class FitResult:
 
     def _require_estimated_mu(self) -> None:
         if self._mu_is_fixed:
-            raise ValueError("mu was held fixed, so it has no region. Leave out mu= to estimate it.")
+            raise ValueError(
+                "mu was held fixed, so it has no region. Leave out mu= to estimate it."
+            )
 
     @property
     def _mu_is_fixed(self) -> bool:

@@ -42,7 +42,9 @@ class Experiment:
 
     def run_batch(self, count: int, seed: tuple[int, int], stop: StopFlag) -> Resamples:
         null = self.null
-        samples = draw_direct(count * self.n, null.mu, null.rho, null.k, np.random.default_rng(seed))
+        samples = draw_direct(
+            count * self.n, null.mu, null.rho, null.k, np.random.default_rng(seed)
+        )
         samples = samples.reshape(count, self.n, -1)
         if self.estimator is None:
             mu, rho = np.tile(null.mu, (count, 1)), np.full(count, null.rho)

@@ -77,7 +77,11 @@ def _on_sphere(
             a = x * mu[sample, 0] + y * mu[sample, 1] + z * mu[sample, 2]
             partial, last = splat(0.0), 5 * (row // WIDTH)
             for at in range(0, last + 1, 5):
-                dx, dy, dz = load(earlier, at) - x, load(earlier, at + 1) - y, load(earlier, at + 2) - z
+                dx, dy, dz = (
+                    load(earlier, at) - x,
+                    load(earlier, at + 1) - y,
+                    load(earlier, at + 2) - z,
+                )
                 q = 0.5 * (dx * dx + dy * dy + dz * dz)
                 psi = _psi_less_half(q, a, load(earlier, at + 3), rho[sample], k)
                 partial += load(earlier, at + 4) * psi

@@ -86,7 +86,11 @@ def compare_orders(
     """
     x, orders = as_sample(x, min_rows=2), _check_orders(orders)
     estimators = [check_estimator(x, k, method, mu, sign) if k else None for k in orders]
-    n_resamples, workers, rng = check_resamples(n_resamples), check_workers(workers, x), check_rng(rng)
+    n_resamples, workers, rng = (
+        check_resamples(n_resamples),
+        check_workers(workers, x),
+        check_rng(rng),
+    )
     kinds = _check_kinds(directions, len(x))
     battery = check_battery(x.shape, max(orders), WEIGHTS, kinds, n_directions, rng)
     warn_about_ties(x)
@@ -102,7 +106,9 @@ def compare_orders(
                 fit = fit_sample(x, estimator)
                 law, loglik, aic, bic = fit.distribution, fit.loglik, fit.aic, fit.bic
             observed = observe(x, law, battery)
-            resamples = Experiment(len(x), law, estimator, battery).run(n_resamples, rng, workers, bar)
+            resamples = Experiment(len(x), law, estimator, battery).run(
+                n_resamples, rng, workers, bar
+            )
             found = dict(zip(battery.names, pvalues(observed, resamples.statistics), strict=True))
             rows.append(
                 {"rho": law.rho, "loglik": loglik, "aic": aic, "bic": bic}

@@ -11,7 +11,7 @@ from ..sphere._arguments import check_level, warn
 from ..sphere._caps import Cap
 from ..sphere._symmetry import nearest_cosine, sign_matters
 
-_WEIGHT_NAMES = {"ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
+WEIGHT_NAMES = {"ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
 
 
 def _tail_rank(share: float, n_resamples: int) -> int:
@@ -80,7 +80,7 @@ class GofResult:
         else:
             hypothesis = repr(null) if null.rho else f"uniform on S^{null.d}"
         return (
-            f"Projected {_WEIGHT_NAMES[self.weight]} test along {self.directions} directions\n"
+            f"Projected {WEIGHT_NAMES[self.weight]} test along {self.directions} directions\n"
             f"  null       {hypothesis}\n"
             f"  statistic  {self.statistic:.4f}\n"
             f"  p-value    {self.pvalue:.4g}, from {len(self.null_distribution)} resamples"

@@ -96,7 +96,11 @@ def gof_test(
             )
         x = as_sample(x, d=check_distribution(null, "null").d, min_rows=2)
         estimator, k = None, null.k
-    n_resamples, workers, rng = check_resamples(n_resamples), check_workers(workers, x), check_rng(rng)
+    n_resamples, workers, rng = (
+        check_resamples(n_resamples),
+        check_workers(workers, x),
+        check_rng(rng),
+    )
     battery = check_battery(x.shape, k, [weight], [directions], n_directions, rng)
     warn_about_ties(x)
 

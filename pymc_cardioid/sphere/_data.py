@@ -37,7 +37,9 @@ def _cells_to_floats(cells: np.ndarray, name: str) -> np.ndarray:
         remedy = f"It reads {cells[culprits][0]!r}. Convert text to numbers, or drop those rows."
         _refuse(culprits, name, "value(s) that are text", remedy)
     real = (numbers.Real, decimal.Decimal)
-    return np.vectorize(lambda c: float(c) if isinstance(c, real) else np.nan, otypes=[float])(cells)
+    return np.vectorize(lambda c: float(c) if isinstance(c, real) else np.nan, otypes=[float])(
+        cells
+    )
 
 
 def _is_word(cell: object) -> bool:
@@ -92,14 +94,14 @@ def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
-def _is_off_sphere(length: np.ndarray) -> np.ndarray:
+def is_off_sphere(length: np.ndarray) -> np.ndarray:
     return np.abs(length - 1) > LENGTH_SLACK
 
 
 def _refuse_transposed(array: np.ndarray, name: str) -> None:
     if array.ndim == 2 and 2 <= len(array) < array.shape[1]:
         # A few faulty points must not hide the cause.
-        if _is_off_sphere(lengths(array.T)).mean() < 0.1:
+        if is_off_sphere(lengths(array.T)).mean() < 0.1:
             raise ValueError(
                 f"{name} has shape {array.shape}, and its columns are unit vectors. "
                 f"Each row must be one direction: pass the transpose, {name}.T."
@@ -107,7 +109,7 @@ def _refuse_transposed(array: np.ndarray, name: str) -> None:
 
 
 def _refuse_lengths(array: np.ndarray, length: np.ndarray, name: str) -> None:
-    off = _is_off_sphere(length)
+    off = is_off_sphere(length)
     which = f"{first_row(off)} (the first of {off.sum()} such) has" if array.ndim > 1 else "it has"
     message = (
         f"{name} must hold unit vectors, but {which} length {length[off].flat[0]:.6g}. "
@@ -129,7 +131,7 @@ def as_directions(values: Any, name: str, d: int | None = None) -> np.ndarray:
         raise ValueError(f"{name} must hold unit vectors of 2 or more coordinates. {_FROM_ANGLES}")
     with np.errstate(over="ignore"):
         length = lengths(array)
-        if _is_off_sphere(length).any():
+        if is_off_sphere(length).any():
             _refuse_transposed(array, name)
             _refuse_lengths(array, length, name)
     if d is not None and array.shape[-1] != d + 1:

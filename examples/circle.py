@@ -1,0 +1,50 @@
+"""Times of day with two peaks, fitted by likelihood and in PyMC. The data are simulated."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pymc as pm
+
+import pymc_cardioid as pc
+
+HOUR = 2 * np.pi / 24
+
+
+def main(draws: int, output: Path) -> None:
+    truth = pc.spherical_cardioid(pc.from_angles(7.5, unit=24), rho=0.6, k=2)
+    hours = np.round(4 * pc.to_angles(truth.rvs(500, random_state=1), unit=24)) / 4
+    print("500 events, logged to the quarter hour. They peak at 7.5 and 19.5 h, with rho = 0.6.")
+    x = pc.from_angles(hours, unit=24, resolution=0.25, rng=1)
+
+    test = pc.gof_test(x, k=2, rng=1)
+    peak, margin = pc.to_angles(test.fit.mu, unit=24), test.mu_cap().degrees / 15
+    print(f"Likelihood: rho {test.fit.rho:.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)")
+    print(test)
+
+    with pm.Model():
+        mu, rho = pm.VonMises("mu", 0, 1e-3), pm.Uniform("rho", 0, 1)  # mu is all but uniform.
+        pc.CircularCardioid("time", mu, rho, k=2, observed=pc.to_angles(x, unit="rad"))
+        idata = pc.sample(draws, tune=draws, random_seed=1)
+        check = pc.posterior_predictive_check(idata, "time", n_draws=min(draws, 500), random_seed=1)
+    posterior, cap = pc.align(idata, k=2).posterior, pc.credible_cap(idata, k=2)
+    peak, margin = float(posterior["mu"].mean()) / HOUR, cap.degrees / 15
+    print(
+        f"Posterior: rho {float(posterior['rho'].mean()):.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)"
+    )
+    print(check)
+
+    ax = pc.plot_directions(x, test.fit.distribution, cap=cap)
+    ax.set(theta_zero_location="N", theta_direction=-1)
+    ax.set_xticks(HOUR * np.arange(0, 24, 3), [f"{hour}:00" for hour in range(0, 24, 3)])
+    ax.set_xlabel("time of day; the radius is the density per radian")
+    output.mkdir(parents=True, exist_ok=True)
+    ax.figure.savefig(output / "circle.png", dpi=150)
+    print(f"Saved {output / 'circle.png'}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
+    parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
+    main(**vars(parser.parse_args()))

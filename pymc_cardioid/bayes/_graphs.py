@@ -1,0 +1,157 @@
+"""Log-densities, draws and support points, as PyTensor graphs.
+
+The dimension `d` and the order `k` are Python integers. They are bound before PyMC sees these.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.gradient import disconnected_grad
+
+from ..distribution._density import log_density_ratio
+from ..distribution._samplers import cardioid_cosine
+from ..sphere._coordinates import wrap_radians
+from ..sphere._data import LENGTH_SLACK
+from ..sphere._polynomials import log_area
+from ..sphere._quadrature import polar_rule
+from ._transform import direction_of, square_length
+
+_NODES = 64
+# Each of Wood's proposals is accepted with probability 0.65 or more, so all fail once in 10^9.
+_PROPOSALS = 20
+
+
+def _is_unit(vectors: Any) -> Any:
+    return pt.abs(pt.sqrt(square_length(vectors)) - 1) <= LENGTH_SLACK
+
+
+def _cosine(value: Any, mu: Any) -> Any:
+    return pt.sum(direction_of(value) * direction_of(mu), axis=-1)
+
+
+def _batch_shape(size: Any, *params: Any) -> tuple[Any, ...]:
+    return tuple(pt.broadcast_shape(*params) if rv_size_is_none(size) else size)
+
+
+def _uniform_points(batch: tuple[Any, ...], d: int) -> Any:
+    return direction_of(pm.Normal.dist(size=(*batch, d + 1)))
+
+
+def _tangent(vectors: Any, mu: Any) -> Any:
+    return direction_of(vectors - pt.sum(vectors * mu, axis=-1, keepdims=True) * mu)
+
+
+def _on_parallel(mu: Any, cosine: Any, toward: Any) -> Any:
+    """Return the point at this cosine from mu, on the meridian through `toward`."""
+    mu = direction_of(mu)
+    sine = pt.sqrt(pt.maximum(1 - cosine**2, 0))
+    return cosine[..., None] * mu + sine[..., None] * _tangent(toward, mu)
+
+
+def _check_rho(result: Any, rho: Any, **options: bool) -> Any:
+    return check_parameters(result, rho >= -1, rho <= 1, msg="-1 <= rho <= 1", **options)
+
+
+def _check_kappa(result: Any, kappa: Any, **options: bool) -> Any:
+    return check_parameters(result, kappa >= 0, msg="kappa >= 0", **options)
+
+
+def _check_mu(result: Any, mu: Any, **options: bool) -> Any:
+    return check_parameters(result, _is_unit(mu), msg="mu is a unit vector", **options)
+
+
+# A log-density may turn into -inf for a bad parameter, but a draw has to fail.
+_FOR_DRAWS = {"can_be_replaced_by_ninf": False}
+
+
+def uniform_logp(value: Any, template: Any, *, d: int) -> Any:
+    return pt.switch(_is_unit(value), -log_area(d), -np.inf)
+
+
+def uniform_draw(template: Any, size: Any, *, d: int) -> Any:
+    return _uniform_points(_batch_shape(size, template[..., 0]), d)
+
+
+def uniform_support_point(rv: Any, size: Any, template: Any, *, d: int) -> Any:
+    return pt.full_like(rv, 1 / math.sqrt(d + 1))
+
+
+def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
+    logp = log_density_ratio(_cosine(value, mu), rho, k, d, pt) - log_area(d)
+    return _check_mu(_check_rho(pt.switch(_is_unit(value), logp, -np.inf), rho), mu)
+
+
+def _cardioid_cosines(rho: Any, batch: tuple[Any, ...], k: int, d: int) -> Any:
+    start, coin = _uniform_points(batch, d), pm.Uniform.dist(size=batch)
+    rho = _check_rho(rho, rho, **_FOR_DRAWS)
+    return cardioid_cosine(start[..., 0], start[..., 1], coin, rho, k, d)
+
+
+def cardioid_draw(mu: Any, rho: Any, size: Any, *, k: int, d: int) -> Any:
+    batch = _batch_shape(size, mu[..., 0], rho)
+    cosine = _cardioid_cosines(rho, batch, k, d)
+    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, _uniform_points(batch, d))
+
+
+def cardioid_support_point(rv: Any, size: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
+    # With a negative rho, mu is a minimum, and the first ridge is about pi / k from it.
+    cosine = pt.switch(rho < 0, np.cos(np.pi / k), 1.0)
+    weakest_axis = pt.eq(pt.arange(d + 1), pt.argmin(mu**2, axis=-1, keepdims=True))
+    return pt.full_like(rv, _on_parallel(mu, cosine, weakest_axis))
+
+
+def vmf_logp(value: Any, mu: Any, kappa: Any, *, d: int) -> Any:
+    # Bessel functions underflow in high dimension, and not every back end has them.
+    angles, log_weights = polar_rule(disconnected_grad(pt.abs(kappa)), d, _NODES, pt)
+    exponents = log_weights - 2 * kappa[..., None] * pt.sin(angles / 2) ** 2
+    log_constant = pt.logsumexp(exponents, axis=-1) + log_area(d - 1)
+    logp = kappa * (_cosine(value, mu) - 1) - log_constant
+    return _check_mu(_check_kappa(pt.switch(_is_unit(value), logp, -np.inf), kappa), mu)
+
+
+def vmf_draw(mu: Any, kappa: Any, size: Any, *, d: int) -> Any:
+    """Take the first accepted of a fixed batch of proposals (Wood, 1994)."""
+    batch = _batch_shape(size, mu[..., 0], kappa)
+    kappa = _check_kappa(kappa, kappa, **_FOR_DRAWS)[..., None]
+    b = d / (2 * kappa + pt.sqrt(4 * kappa**2 + d**2))
+    beta = pm.Beta.dist(d / 2, d / 2, size=(*batch, _PROPOSALS))
+    # These are 1 minus the cosines of the proposals and of the envelope's point of contact.
+    drop, contact = 2 * b * beta / (1 - (1 - b) * beta), 2 * b / (1 + b)
+    ratio = (contact + drop - contact * drop) / (contact * (2 - contact))
+    log_accept = kappa * (contact - drop) + d * pt.log(ratio)
+    accepted = pt.log(pm.Uniform.dist(size=(*batch, _PROPOSALS))) <= log_accept
+    is_first = pt.eq(pt.arange(_PROPOSALS), pt.argmax(accepted, axis=-1, keepdims=True))
+    cosine = 1 - pt.sum(is_first * drop, axis=-1)
+    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, _uniform_points(batch, d))
+
+
+def vmf_support_point(rv: Any, size: Any, mu: Any, kappa: Any, *, d: int) -> Any:
+    return pt.full_like(rv, direction_of(mu))
+
+
+def circular_logp(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
+    # On the circle, P_k(cos(angle)) is P_1(cos(k angle)).
+    return _check_rho(log_density_ratio(pt.cos(k * (value - mu)), rho, 1, 1, pt) - log_area(1), rho)
+
+
+def circular_logcdf(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
+    arc = pt.clip(value + np.pi, 0, math.tau)
+    wave = 2 / k * pt.sin(k * arc / 2) * pt.cos(k * (arc / 2 - np.pi - mu))
+    cdf = pt.switch(value >= np.pi, 1.0, pt.clip((arc + rho * wave) / math.tau, 0, 1))
+    return _check_rho(pt.log(cdf), rho)
+
+
+def circular_draw(mu: Any, rho: Any, size: Any, *, k: int) -> Any:
+    batch = _batch_shape(size, mu, rho)
+    cosine = pt.clip(_cardioid_cosines(rho, batch, k, 1), -1, 1)
+    side = pt.switch(pm.Uniform.dist(size=batch) < 0.5, -1, 1)
+    return wrap_radians(mu + side * pt.arccos(cosine))
+
+
+def circular_support_point(rv: Any, size: Any, mu: Any, rho: Any, *, k: int) -> Any:
+    return pt.full_like(rv, wrap_radians(mu + (rho < 0) * np.float64(np.pi / k)))

@@ -1,0 +1,62 @@
+"""Projections of observed and predicted directions, for ArviZ's plots."""
+
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..sphere._coordinates import circle_points
+from ..sphere._data import as_direction, as_directions, as_reals, is_off_sphere, lengths
+from ._results import get_variable
+from ._stacks import container_like, get_group
+
+_PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive")
+
+
+def project(idata: Any, gamma: ArrayLike, *, var_name: str = "x") -> Any:
+    """Project the observed and the predicted directions on one direction.
+
+    ArviZ's predictive plots need one number for each observation, and this gives ``x @ gamma``.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        With draws from ``pm.sample_posterior_predictive`` or ``pm.sample_prior_predictive``.
+    gamma : array_like, shape (d + 1,)
+        A unit vector, such as the fitted mu. For a variable of angles it has 2 coordinates.
+    var_name : str
+        The observed variable.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        The observed and predictive groups, which hold the projections under the same name. Pass
+        it to ``az.plot_ppc_dist``, or to ``az.plot_ppc`` before ArviZ 1.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2):
+    ...     idata = pm.sample_prior_predictive(20, random_seed=1)
+    >>> pc.project(idata, [0, 0, 1]).prior_predictive["x"].shape
+    (1, 20, 601)
+    """
+    gamma = as_direction(gamma, "gamma")
+    observed = get_variable(idata, "observed_data", var_name, "Name it with var_name=.")
+    present = [name for name in _PREDICTIVE_GROUPS if var_name in (get_group(idata, name) or ())]
+    remedy = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
+    groups = {"observed_data": observed} | {
+        name: get_variable(idata, name, var_name, remedy) for name in present or _PREDICTIVE_GROUPS
+    }
+    predicted = groups[present[0]].values
+    are_angles = len(gamma) == 2 and bool(is_off_sphere(lengths(predicted)).any())
+
+    def projected(variable: xr.DataArray) -> xr.Dataset:
+        if are_angles:
+            vectors = circle_points(as_reals(variable, var_name))
+        else:
+            vectors = as_directions(variable, var_name, len(gamma) - 1)
+            variable = variable.isel({variable.dims[-1]: 0}, drop=True)
+        return variable.copy(data=vectors @ gamma).to_dataset()
+
+    return container_like(idata, {name: projected(variable) for name, variable in groups.items()})

@@ -1,0 +1,55 @@
+"""Candidates for a free variable, drawn from its prior given the rest of the model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.pytensorf import find_rng_nodes
+
+from . import _distributions
+from ._inputs import INTERPRETED
+from ._sites import site_of
+from ._transform import sphere_transform, square_length
+
+
+def _repeated(rv: Any, count: int) -> Any:
+    site = site_of(rv)
+    if site is None or site.family == "UniformSphere":
+        return change_dist_size(rv, count, expand=True)
+    # In a copy of a model, as from pm.do, a resized CustomDist would keep the original's parents.
+    order = () if site.family == "VonMisesFisher" else (site.k,)
+    return getattr(_distributions, site.family).dist(*site.params, *order, shape=(count, *rv.shape))
+
+
+class PriorProposal:
+    """Redraws some entries of one variable, and returns values in the sampler's own space."""
+
+    def __init__(self, model: Any, rv: Any, count: int) -> None:
+        value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
+        support = rv.owner.op.ndim_supp
+        mask = pt.tensor(dtype="bool", shape=(None,) * (rv.ndim - support))
+        drawn = pt.where(pt.shape_padright(mask, support), _repeated(rv, count), rv)
+        free = returned = drawn
+        if transform is not None:
+            free = transform.forward(drawn, *rv.owner.inputs)
+            returned = transform.backward(free, *rv.owner.inputs)
+        if transform is sphere_transform:  # The radius is independent of all else. It stays.
+            free = free * pt.sqrt(square_length(value))[..., None]
+        # A transform such as `ordered` reaches only part of the prior's support.
+        reachable = pt.isclose(returned, drawn).reshape((count, -1)).all(axis=1)
+        outputs = model.replace_rvs_by_values([free.astype(value.dtype), reachable])
+        self._generators = find_rng_nodes(outputs)
+        self._draw = pm.compile(
+            [mask, *model.value_vars], outputs, mode=INTERPRETED, on_unused_input="ignore"
+        )
+
+    def __call__(
+        self, mask: np.ndarray, values: list[np.ndarray], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the candidates, and which of them are valid."""
+        for generator in self._generators:
+            generator.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
+        with np.errstate(all="ignore"):
+            return self._draw(mask, *values)

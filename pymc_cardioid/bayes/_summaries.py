@@ -1,0 +1,203 @@
+"""Summaries of a direction's posterior that respect the symmetry of its order."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..sphere._arguments import check_level, check_order, check_sign, warn
+from ..sphere._caps import Cap
+from ..sphere._coordinates import circle_angles, circle_points, wrap_radians
+from ..sphere._data import as_reals, is_off_sphere, lengths
+from ..sphere._symmetry import absorb_sign, canonical_mu, nearest_copy, nearest_cosine, sign_matters
+from ._results import get_variable
+
+_NOTABLE_SHARE = 0.01
+
+
+class Draws(NamedTuple):
+    """Pooled draws. Where mu can absorb the sign of rho, it has."""
+
+    mu: np.ndarray  # (draws, groups, d + 1)
+    negative: np.ndarray  # (draws, groups): where rho was negative
+    groups: tuple[int, ...]
+    are_angles: bool
+
+
+def _is_negative(rho: np.ndarray, groups: tuple[int, ...]) -> np.ndarray:
+    """Return the sign of each direction's rho, from pooled draws."""
+    rows = rho.reshape(len(rho), -1)
+    if rho.shape[1:] in (groups, ()):
+        return rows < 0
+    if groups:
+        raise ValueError(
+            f"rho has shape {rho.shape[1:]}, but there are {groups} directions. "
+            "Name a rho that has one entry for each, or pass rho=None."
+        )
+    # The rhos of a shared axis change sign together. Their leading pattern says when.
+    pattern = np.linalg.svd(rows, full_matrices=False).Vh[0]
+    return (rows @ pattern * np.copysign(1, pattern.sum()) < 0)[:, None]
+
+
+def read_draws(idata: Any, k: int, mu: str, rho: str | None) -> Draws:
+    values = as_reals(get_variable(idata, "posterior", mu, "Name the direction with mu=."), mu)
+    values = values.reshape(-1, *values.shape[2:])
+    are_angles = values.ndim == 1 or values.shape[-1] < 2 or is_off_sphere(lengths(values)).any()
+    vectors = circle_points(values) if are_angles else values / lengths(values)[..., None]
+    groups, size = vectors.shape[1:-1], vectors.shape[-1]
+    vectors = vectors.reshape(len(vectors), -1, size)
+    negative = np.zeros(vectors.shape[:2], bool)
+    if rho is not None:
+        remedy = "Name it with rho=, or pass rho=None for a direction that has none."
+        rhos = as_reals(get_variable(idata, "posterior", rho, remedy), rho)
+        negative |= _is_negative(rhos.reshape(-1, *rhos.shape[2:]), groups)
+    if not sign_matters(k, size - 1):
+        vectors = absorb_sign(vectors, negative, k)
+    return Draws(vectors, negative, groups, bool(are_angles))
+
+
+def shapes(draws: Draws, k: int) -> np.ndarray:
+    """Return, for each draw and direction, -1 if it has the shape of a negative rho, or else 1."""
+    return np.where(draws.negative & sign_matters(k, draws.mu.shape[-1] - 1), -1, 1)
+
+
+def warn_if_split(signs: np.ndarray, mu: str, remedy: str) -> None:
+    shares = (signs < 0).mean(axis=0)
+    share = shares[np.argmin(np.abs(shares - 0.5))]
+    if min(share, 1 - share) >= _NOTABLE_SHARE:
+        warn(
+            f"The posterior is split between the signs of rho ({share:.1%} negative). They are "
+            f"different shapes, and {mu} has a different axis for each. {remedy}"
+        )
+
+
+def center_of(vectors: np.ndarray, k: int) -> np.ndarray:
+    """Return the canonical centre of the draws of one direction."""
+    if vectors.shape[1] == 2:
+        center = circle_points(circle_angles(circle_points(k * circle_angles(vectors)).sum(0)) / k)
+    elif k % 2:
+        center = vectors.sum(axis=0) / lengths(vectors.sum(axis=0))
+    else:
+        center = np.linalg.eigh(vectors.T @ vectors).eigenvectors[:, -1]
+    return canonical_mu(center, k)
+
+
+def cap_of(vectors: np.ndarray, k: int, level: float) -> Cap:
+    center = center_of(vectors, k)
+    cosine = np.quantile(nearest_cosine(vectors, center, k), 1 - level, method="lower")
+    return Cap(center, float(cosine), k)
+
+
+def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any:
+    """Return a copy of a posterior, with equivalent draws brought together.
+
+    For even k, mu and -mu give the same law, so the mean of the draws is near zero, and their
+    R-hat means nothing. So do (mu, rho) and (-mu, -rho) for odd k, and k turns of mu on the
+    circle. Aligned draws describe the same laws, and suit ``az.summary``.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        The result of sampling.
+    k : int
+        The order.
+    mu : str
+        The name of the direction: unit vectors or radians, perhaps one for each group.
+    rho : str or None
+        The name of its concentration, or None if it has none. No other variable is changed, not
+        even one from which rho is computed.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+
+    Warns
+    -----
+    UserWarning
+        If 1 % or more of the draws have the other sign of rho, and so another axis.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> mu = (("chain", "draw", "axis"), [[[0.0, 0.6, 0.8], [0.0, -0.6, -0.8]]])
+    >>> idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"mu": mu})})
+    >>> pc.align(idata, k=2, rho=None).posterior["mu"].mean(("chain", "draw")).values
+    array([0. , 0.6, 0.8])
+    """
+    k = check_order(k)
+    draws = read_draws(idata, k, mu, rho)
+    signs = shapes(draws, k)
+    warn_if_split(signs, mu, "Each sign is aligned on its own: summarise them apart.")
+    vectors = draws.mu.copy()
+    for group in range(vectors.shape[1]):
+        for sign in np.unique(signs[:, group]):
+            rows = signs[:, group] == sign
+            alike = vectors[rows, group]
+            vectors[rows, group] = nearest_copy(alike, center_of(alike, k), k)
+    if draws.are_angles:
+        # Around their own centre, angles have no seam for a mean to trip on.
+        center = circle_angles(vectors.sum(axis=0))
+        vectors = center + wrap_radians(circle_angles(vectors) - center)
+
+    aligned = copy.deepcopy(idata)
+    template = get_variable(idata, "posterior", mu, "")
+    aligned.posterior[mu] = template.copy(data=vectors.reshape(template.shape))
+    if rho is not None and not sign_matters(k, draws.mu.shape[-1] - 1):
+        template = get_variable(idata, "posterior", rho, "")
+        rows = template.values.reshape(len(vectors), -1)
+        flipped = np.where(draws.negative[:, : rows.shape[1]], -rows, rows)
+        aligned.posterior[rho] = template.copy(data=flipped.reshape(template.shape))
+    return aligned
+
+
+def credible_cap(
+    idata: Any,
+    k: int,
+    *,
+    mu: str = "mu",
+    rho: str | None = "rho",
+    level: float = 0.95,
+    sign: int | None = None,
+) -> Any:
+    """Return the cap, around the centre of the draws, that holds a given share of them.
+
+    Parameters
+    ----------
+    idata, k, mu, rho
+        As in `align`. The draws need not be aligned.
+    level : float
+        The posterior probability of the cap.
+    sign : {None, 1, -1}
+        Use only the draws with this sign of rho. Ignored where mu absorbs the sign.
+
+    Returns
+    -------
+    Cap, or a list of them if there is a direction for each group
+        With ``center``, ``cosine``, ``degrees`` and ``contains(x)``. It includes its symmetric
+        copies: two opposite caps for even k, and k arcs on the circle.
+
+    Warns
+    -----
+    UserWarning
+        If `sign` is None, and 1 % or more of the draws have the other sign of rho.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> mu = (("chain", "draw", "axis"), [[[0.6, 0.0, 0.8], [0.6, 0.0, -0.8]]])
+    >>> idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"mu": mu})})
+    >>> pc.credible_cap(idata, k=2, rho=None)
+    Cap(within 36.9 degrees of +-(0.0000, 0.0000, 1.0000), cosine 0.8000)
+    """
+    k, level, sign = check_order(k), check_level(level), check_sign(sign)
+    draws = read_draws(idata, k, mu, rho)
+    signs = shapes(draws, k)
+    if sign is None or not sign_matters(k, draws.mu.shape[-1] - 1):
+        warn_if_split(signs, mu, "Pass sign=1 or sign=-1 for the cap of one shape.")
+        used = np.ones(signs.shape, bool)
+    else:
+        used = signs == sign
+    if not used.any(axis=0).all():
+        raise ValueError(f"No draw of rho has sign={sign}. Use the other sign, or leave it out.")
+    caps = [cap_of(draws.mu[rows, group], k, level) for group, rows in enumerate(used.T)]
+    return np.array(caps).reshape(draws.groups).tolist()

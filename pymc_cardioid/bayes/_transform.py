@@ -1,0 +1,57 @@
+"""The transform that lets NUTS move a unit vector."""
+
+import math
+from typing import Any
+
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Transform
+
+# The radius has a standard deviation of 0.1. A wider law lets z near the origin, where the
+# direction changes so fast that NUTS diverges.
+_STIFFNESS = 25.0
+
+
+def square_length(vectors: Any) -> Any:
+    return pt.sum(vectors**2, axis=-1)
+
+
+def direction_of(vectors: Any) -> Any:
+    return vectors / pt.sqrt(square_length(vectors))[..., None]
+
+
+class SphereTransform(Transform):
+    """Represent a direction as ``z / |z|``, with the free vector z in a thin shell.
+
+    The shell's density is normalised, so marginal likelihoods stay right. `pc.sphere_transform`
+    is the default for this package's latent directions. A latent ``pm.Mixture`` needs it passed.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     poles = pc.VonMisesFisher.dist([[0, 0, 1], [0, 0, -1]], 5)
+    ...     mu = pm.Mixture("mu", [0.7, 0.3], poles, default_transform=pc.sphere_transform)
+    >>> model.value_vars
+    [mu_sphere__]
+    """
+
+    name = "sphere"
+    ndim_supp = 1
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Map a direction to a point of the shell."""
+        return pt.as_tensor_variable(value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Map a free vector to its direction."""
+        return direction_of(pt.as_tensor_variable(value))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Return the log-density of the radius, which takes the place of a Jacobian."""
+        value = pt.as_tensor_variable(value)
+        square, shape = square_length(value), _STIFFNESS + value.shape[-1] / 2
+        log_constant = pt.gammaln(shape) - shape * math.log(_STIFFNESS) - math.log(2)
+        return _STIFFNESS * (pt.log(square) - square) - log_constant
+
+
+sphere_transform = SphereTransform()

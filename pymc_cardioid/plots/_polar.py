@@ -1,0 +1,52 @@
+"""Drawing on a polar plot of the circle. The radius is a density, per radian."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ..distribution._frozen import FrozenCardioid
+from ..sphere._caps import Cap
+from ..sphere._coordinates import circle_angles, circle_points
+from ._style import MODEL, REFERENCE, REGION, dots, get_axes
+
+_AROUND = np.linspace(0, math.tau, 2001)
+# More points than this merge into a solid ring, and the histogram says it all.
+_MAX_DOTS = 2_000
+
+
+def polar_axes(ax: Any) -> Any:
+    ax = get_axes(ax, "polar", (5.0, 6.0))
+    ax.grid(color=REFERENCE, linewidth=0.4, alpha=0.5)
+    ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
+    ax.tick_params(axis="y", labelsize="small")
+    ax.set_xlabel("angle; the radius is the density per radian")
+    return ax
+
+
+def draw_sample(ax: Any, x: np.ndarray, label: str, n_bins: int, top: float = 0) -> float:
+    """Draw a histogram with the points around it, and return their radius, at least `top`."""
+    angles = circle_angles(x) % math.tau
+    # Shifted a little, the edges miss round angles, which would fall to either side by chance.
+    heights, edges = np.histogram((angles + 1e-9) % math.tau, n_bins, (0, math.tau), density=True)
+    bars = {"align": "edge", "color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
+    ax.bar(edges[:-1], heights, np.diff(edges), label=label, **bars)
+    rim = 1.1 * max(heights.max(), top)
+    if len(x) <= _MAX_DOTS:
+        ax.scatter(angles, np.full(len(x), rim), **dots(len(x)))
+    ax.set_ylim(0, 1.14 * rim)
+    return rim
+
+
+def draw_densities(ax: Any, dist: FrozenCardioid | None) -> None:
+    ax.plot(_AROUND, np.full(len(_AROUND), 1 / math.tau), "--", color=REFERENCE, label="uniform")
+    if dist is not None:
+        ax.plot(_AROUND, dist.pdf(circle_points(_AROUND)), color=MODEL, lw=2, label="model density")
+
+
+def draw_arcs(ax: Any, cap: Cap, rim: float, label: str) -> None:
+    arc = circle_angles(cap.center) + math.radians(cap.degrees) * np.linspace(-1, 1, 200)
+    for copy in range(cap.k):
+        style = {"color": REGION, "lw": 3.5, "label": None if copy else label}
+        ax.plot(arc + math.tau * copy / cap.k, np.full(len(arc), 1.07 * rim), **style)

@@ -1,0 +1,82 @@
+"""A picture of a direction's posterior."""
+
+from typing import Any
+
+import numpy as np
+
+from ..bayes._summaries import cap_of, read_draws, shapes
+from ..sphere._arguments import check_level, check_order
+from . import _map, _polar
+from ._style import DATA, MODEL, REGION, dots, legend_below
+
+# A sign with fewer draws than this gets no cap of its own.
+_MIN_DRAWS = 20
+
+
+def plot_posterior_direction(
+    idata: Any,
+    k: int,
+    *,
+    mu: str = "mu",
+    rho: str | None = "rho",
+    level: float = 0.95,
+    ax: Any = None,
+) -> Any:
+    """Plot the draws of a direction, with their credible cap.
+
+    Where the posterior is split between the signs of rho, each sign has its own marks and its own
+    cap, and the legend gives their shares.
+
+    Parameters
+    ----------
+    idata, k, mu, rho, level
+        As in `credible_cap`, for a single direction on the circle or the sphere.
+    ax : matplotlib.axes.Axes, optional
+        As in `plot_directions`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> draws = pc.normalize(np.random.default_rng(1).normal([5, 0, 5], 1, (4, 100, 3)))
+    >>> idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"mu": (("chain", "draw", "axis"), draws)})})
+    >>> pc.plot_posterior_direction(idata, k=1, rho=None).name
+    'mollweide'
+    """
+    k, level = check_order(k), check_level(level)
+    draws = read_draws(idata, k, mu, rho)
+    count, n_groups, size = draws.mu.shape
+    if n_groups > 1:
+        raise ValueError(
+            f"{mu} holds {n_groups} directions. Select one first, with idata.sel(...)."
+        )
+    if size > 3:
+        raise ValueError(
+            f"{mu} lies on S^{size - 1}, which has no flat picture. Use pc.credible_cap."
+        )
+    vectors, signs = draws.mu[:, 0], shapes(draws, k)[:, 0]
+    if size == 2:
+        canvas, cap = _polar.polar_axes(ax), cap_of(vectors, k, level)
+        rim = _polar.draw_sample(canvas, vectors, f"{count:,} draws of {mu}", 120)
+        _polar.draw_arcs(canvas, cap, rim, f"{level:.0%} credible arcs (±{cap.degrees:.1f}°)")
+        legend_below(canvas, 0.12)
+        return ax or canvas
+
+    canvas = _map.map_axes(ax)
+    by_share = sorted(np.unique(signs), key=lambda sign: -np.mean(signs == sign))
+    looks = (("o", DATA, REGION), ("^", MODEL, MODEL))
+    for sign, (marker, color, cap_color) in zip(by_share, looks, strict=False):
+        alike, label = vectors[signs == sign], f"{count:,} draws of {mu}"
+        if len(by_share) > 1:
+            label = f"draws with {rho} {'>' if sign > 0 else '<'} 0 ({len(alike) / count:.1%})"
+        _map.draw_points(canvas, alike, marker=marker, label=label, **dots(len(alike), color))
+        if len(alike) >= min(_MIN_DRAWS, count):
+            cap = cap_of(alike, k, level)
+            _map.draw_cap(
+                canvas, cap, f"their {level:.0%} credible cap ({cap.degrees:.1f}°)", cap_color
+            )
+    legend_below(canvas, 0.07)
+    return ax or canvas

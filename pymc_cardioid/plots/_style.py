@@ -1,0 +1,48 @@
+"""Colours, and the choice of axes."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+# From Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
+DATA, MODEL, REGION, REFERENCE = "#000000", "#0072B2", "#D55E00", "#777777"
+DENSITY_MAP = "Blues"
+_EQUAL_AREA_MAPS = {"mollweide", "hammer"}
+
+
+def get_axes(ax: Any, projection: str, size: tuple[float, float]) -> Any:
+    """Return the axes to draw on: new ones, the user's, or an inset that fills the user's."""
+    if ax is None:
+        return plt.figure(figsize=size, layout="constrained").add_subplot(projection=projection)
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes, or None; got {type(ax).__name__}.")
+    if ax.name == projection or {ax.name, projection} <= _EQUAL_AREA_MAPS:
+        return ax
+    if ax.name != "rectilinear":
+        raise ValueError(
+            f"ax has the projection {ax.name!r}, which does not suit this plot. "
+            f"Pass plain axes, or ones with the projection {projection!r}."
+        )
+    ax.set_axis_off()
+    return ax.inset_axes((0, 0, 1, 1), projection=projection)
+
+
+def dots(count: int, color: str = DATA) -> dict[str, Any]:
+    """Return a style in which both 50 and 100,000 points stay readable."""
+    crowding = max(count / 300, 1)
+    return {
+        "s": max(12 / crowding**0.6, 0.4),
+        "alpha": max(0.85 / crowding**0.2, 0.2),
+        "color": color,
+        "linewidths": 0,
+        "rasterized": count > 5_000,
+    }
+
+
+def legend_below(ax: Any, drop: float = 0.04) -> None:
+    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=2, frameon=False)
+    for handle in legend.legend_handles:
+        handle.set_alpha(1)
+        if hasattr(handle, "set_sizes"):
+            handle.set_sizes([16])
