@@ -13,7 +13,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..sphere._symmetry import count_copies
-from ._inputs import INTERPRETED
+from ._interpreter import Interpreted
 from ._sites import Site, nearest_variables, sites_in
 
 # Larger variables stay put: nudging them would be slow, and so many entries never land together.
@@ -53,16 +53,18 @@ def _influences(
 ) -> Iterator[tuple[list[np.ndarray], list[np.ndarray]]]:
     """Yield, for each entry and each site, the rows whose location and concentration it moves."""
     outputs = model.replace_rvs_by_values([tensor for site in sites for tensor in _rows(site)])
-    evaluate = model.compile_fn(
-        outputs, inputs=model.value_vars, mode=INTERPRETED, on_unused_input="ignore"
-    )
+    function = Interpreted(model.value_vars, outputs)
+
+    def evaluate(at: dict[str, np.ndarray]) -> list[np.ndarray]:
+        return [np.array(rows) for rows in function(*(at[v.name] for v in model.value_vars))]
+
     rng = np.random.default_rng(0)
     # At the initial point, a factor that happens to be 0 could hide an influence.
     point = point | {
         value.name: np.asarray(point[value.name] + rng.normal(0, 0.1, point[value.name].shape))
         for value in model.continuous_value_vars
     }
-    before = [np.array(rows) for rows in evaluate(point)]
+    before = evaluate(point)
     for rv, place in entries:
         name = model.rvs_to_values[rv].name
         nudged = point[name].copy()

@@ -19,8 +19,8 @@ from ._inputs import (
     check_known_location,
     check_known_range,
     check_observed,
-    current_value,
 )
+from ._interpreter import current_value
 from ._transform import sphere_transform
 
 

@@ -10,9 +10,7 @@ from pytensor.graph.basic import Variable
 
 from ..sphere._coordinates import wrap_radians
 from ..sphere._data import as_angles, as_directions, as_reals
-
-# For graphs that run once or are tiny, where compiling would cost more than it saves.
-INTERPRETED = "FAST_COMPILE"
+from ._interpreter import current_value
 
 
 def is_symbolic(value: Any) -> bool:
@@ -29,7 +27,7 @@ def as_parameter(value: Any, name: str) -> Any:
 def as_location(mu: Any) -> tuple[Any, int]:
     """Return mu as a tensor whose last axis has a fixed length, and the dimension d."""
     mu = as_parameter(mu, "mu")
-    length = (mu.type.shape[-1] or int(mu.shape[-1].eval(mode=INTERPRETED))) if mu.ndim else 0
+    length = (mu.type.shape[-1] or int(current_value(mu.shape[-1]))) if mu.ndim else 0
     if length < 2:
         raise ValueError(
             "mu must hold unit vectors of 2 or more coordinates. "
@@ -50,10 +48,6 @@ def check_known_range(value: Any, name: str, low: float, high: float) -> None:
 def check_known_location(mu: Any) -> None:
     if not is_symbolic(mu):
         as_directions(mu, "mu")
-
-
-def current_value(data: Any) -> Any:
-    return data.eval(mode=INTERPRETED) if isinstance(data, Variable) else data
 
 
 def check_data(data: Any, name: str, d: int | None) -> np.ndarray:

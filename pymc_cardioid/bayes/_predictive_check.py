@@ -18,7 +18,8 @@ from ..sphere._arguments import Seed, check_integer, check_rng
 from ..sphere._coordinates import circle_points
 from ..sphere._data import lengths, require_rows
 from ..sphere._limits import MAX_RESAMPLES
-from ._inputs import check_data, current_value
+from ._inputs import check_data
+from ._interpreter import current_value
 from ._results import get_variable
 from ._sites import Site, nearest_variables, site_of, sites_in
 

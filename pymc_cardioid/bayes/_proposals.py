@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import find_rng_nodes
 
 from . import _distributions
-from ._inputs import INTERPRETED
+from ._interpreter import Interpreted
 from ._sites import site_of
 from ._transform import sphere_transform, square_length
 
@@ -41,13 +40,11 @@ class PriorProposal:
         reachable = pt.isclose(returned, drawn).reshape((count, -1)).all(axis=1)
         outputs = model.replace_rvs_by_values([free.astype(value.dtype), reachable])
         self._generators = find_rng_nodes(outputs)
-        self._draw = pm.compile(
-            [mask, *model.value_vars], outputs, mode=INTERPRETED, on_unused_input="ignore"
-        )
+        self._draw = Interpreted([mask, *model.value_vars], outputs)
 
     def __call__(
         self, mask: np.ndarray, values: list[np.ndarray], rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> list[np.ndarray]:
         """Return the candidates, and which of them are valid."""
         for generator in self._generators:
             generator.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)

@@ -1,14 +1,15 @@
 """A bitonic network that sorts each lane of an array of rows.
 
 It does the same work whatever the values, so clumped data cost no more than even data. Eight rows
-stay in registers for three stages at a time. Every exchange puts the smaller value first, so one
-row of +inf can stand in for all the rows between n and the next power of two.
+stay in registers for three stages at a time. Every exchange puts the smaller value first, so the
++inf that pads the rows to a power of two never moves, and exchanges within it are skipped.
 """
 
 import numpy as np
 
 from ._jit import inlined, subroutine
 from ._lanes import Lanes, load, maximum, minimum, splat, store
+from ._rows import zero_rows
 
 
 @inlined
@@ -17,21 +18,21 @@ def _ordered(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _load_four(rows: np.ndarray, n: int, first: int, stride: int) -> tuple[Lanes, ...]:
+def _load_four(rows: np.ndarray, first: int, stride: int) -> tuple[Lanes, ...]:
     return (
-        load(rows, min(first, n)),
-        load(rows, min(first + stride, n)),
-        load(rows, min(first + 2 * stride, n)),
-        load(rows, min(first + 3 * stride, n)),
+        load(rows, first),
+        load(rows, first + stride),
+        load(rows, first + 2 * stride),
+        load(rows, first + 3 * stride),
     )
 
 
 @inlined
-def _store_four(rows: np.ndarray, n: int, first: int, stride: int, four: tuple[Lanes, ...]) -> None:
-    store(rows, min(first, n), four[0])
-    store(rows, min(first + stride, n), four[1])
-    store(rows, min(first + 2 * stride, n), four[2])
-    store(rows, min(first + 3 * stride, n), four[3])
+def _store_four(rows: np.ndarray, first: int, stride: int, four: tuple[Lanes, ...]) -> None:
+    store(rows, first, four[0])
+    store(rows, first + stride, four[1])
+    store(rows, first + 2 * stride, four[2])
+    store(rows, first + 3 * stride, four[3])
 
 
 @inlined
@@ -68,10 +69,10 @@ def _fold_runs(rows: np.ndarray, n: int, size: int) -> None:
     for block in range(0, n - size // 2, size):
         for offset in range(stride):
             first, last = block + offset, block + size - 1 - offset
-            low, high = _load_four(rows, n, first, stride), _load_four(rows, n, last, -stride)
+            low, high = _load_four(rows, first, stride), _load_four(rows, last, -stride)
             low, high = _exchange(low, high)
-            _store_four(rows, n, first, stride, _finish_four(low, 2))
-            _store_four(rows, n, last - 3 * stride, stride, _finish_four(high[::-1], 2))
+            _store_four(rows, first, stride, _finish_four(low, 2))
+            _store_four(rows, last - 3 * stride, stride, _finish_four(high[::-1], 2))
 
 
 @inlined
@@ -80,19 +81,30 @@ def _halve_runs(rows: np.ndarray, n: int, stride: int, stages: int) -> None:
     for block in range(0, n, 8 * stride):
         for first in range(block, min(block + stride, n - stride)):
             middle = first + 4 * stride
-            low, high = _load_four(rows, n, first, stride), _load_four(rows, n, middle, stride)
+            low, high = _load_four(rows, first, stride), _load_four(rows, middle, stride)
             if stages >= 3:
                 low, high = _exchange(low, high)
-            _store_four(rows, n, first, stride, _finish_four(low, stages))
-            _store_four(rows, n, middle, stride, _finish_four(high, stages))
+            _store_four(rows, first, stride, _finish_four(low, stages))
+            _store_four(rows, middle, stride, _finish_four(high, stages))
+
+
+@subroutine
+def sortable_rows(n: int) -> np.ndarray:
+    """Allocate `n` rows and their padding."""
+    size = 8
+    while size < n:
+        size *= 2
+    rows = zero_rows(size)
+    for row in range(n, size):
+        store(rows, row, splat(np.inf))
+    return rows
 
 
 @subroutine
 def sort_lanes(rows: np.ndarray, n: int) -> None:
-    """Sort each lane of ``rows[:n]`` in place. Row `n` must exist, and is overwritten."""
-    store(rows, n, splat(np.inf))
+    """Sort each lane of ``rows[:n]`` in place. The rows come from `sortable_rows`."""
     for first in range(0, n, 4):
-        _store_four(rows, n, first, 1, _sort_four(_load_four(rows, n, first, 1)))
+        _store_four(rows, first, 1, _sort_four(_load_four(rows, first, 1)))
     level = 3
     while 1 << (level - 1) < n:
         _fold_runs(rows, n, 1 << level)

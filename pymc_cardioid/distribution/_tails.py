@@ -37,7 +37,7 @@ def _hypergeometric(d: int, s: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=64)
 def tail_law(k: int, d: int) -> TailLaw:
     scale = area_ratio(d) / d
-    count = 12 + int(9 * d**0.25)
+    count = 2 * int(6 + 4.5 * d**0.25)
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     series = fft.dct(scale * _hypergeometric(d, (nodes + 1) / 2)) / count
     series[0] /= 2
@@ -46,11 +46,14 @@ def tail_law(k: int, d: int) -> TailLaw:
 
 @inlined
 def _chebyshev_sum(series: np.ndarray, x: Any) -> Any:
-    """Clenshaw's recurrence."""
-    twice, current, previous = 2.0 * x, 0.0 * x, 0.0 * x
-    for j in range(len(series) - 1, 0, -1):
-        current, previous = twice * current + (series[j] - previous), current
-    return x * current + (series[0] - previous)
+    """Sum the even and the odd terms by Clenshaw's recurrence, as two chains that overlap."""
+    double_angle = 2.0 * x * x - 1.0
+    twice = 2.0 * double_angle
+    even = last_even = odd = last_odd = 0.0 * x
+    for j in range(len(series) - 2, -1, -2):
+        even, last_even = twice * even + (series[j] - last_even), even
+        odd, last_odd = twice * odd + (series[j + 1] - last_odd), odd
+    return even - double_angle * last_even + x * (odd - last_odd)
 
 
 @inlined

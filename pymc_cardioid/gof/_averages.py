@@ -6,6 +6,7 @@ from ..compute._jit import kernel
 from ..compute._lanes import WIDTH, lane, load, store
 from ..compute._parallel import StopFlag
 from ..compute._rows import dot, pack, zero_rows
+from ..compute._sorting import sortable_rows
 from ..distribution._tails import TailLaw
 from ..sphere._polynomials import gegenbauer
 from ._binned_statistics import empirical_tails, integrate_gap, model_tails
@@ -30,7 +31,7 @@ def average_statistics(
     own_points = len(directions) == 0
     means = np.zeros((count, 2, 2))
     packed, values = zero_rows(size), zero_rows(2)
-    rows, model = zero_rows(n_bins if n_bins else n + 3), zero_rows(n_bins)
+    rows, model = zero_rows(n_bins) if n_bins else sortable_rows(n), zero_rows(n_bins)
     for sample in range(count):
         x = samples[sample]
         gammas = x if own_points else directions

@@ -104,15 +104,16 @@ def sorted_statistics(
     rows: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Put CvM in ``out[0]`` and AD in ``out[1]``. `rows` is scratch space of n + 3 rows."""
+    """Put CvM in ``out[0]`` and AD in ``out[1]``. `rows` is scratch space for sorting."""
     n, kept = len(x), len(x) - omit_last
     for row in range(n):
         store(rows, row, dot(directions, 0, x, row))
     sort_lanes(rows, n)
     tolerance = 2 * x.shape[1] * _EPSILON
+    ties = np.empty((WIDTH, 2), np.int64)
     for index in range(WIDTH):
-        rows[n + 1, index], rows[n + 2, index] = _count_ties(rows, n, index, tolerance)
+        ties[index, 0], ties[index, 1] = _count_ties(rows, n, index, tolerance)
     store(out, 0, _to_signed_tails(rows, n, amplitude, law))
     for index in range(WIDTH):
-        _spread_ties(rows, n, kept, index, int(rows[n + 1, index]), int(rows[n + 2, index]))
+        _spread_ties(rows, n, kept, index, ties[index, 0], ties[index, 1])
     _anderson_darling(rows, n, kept, out[1])
