@@ -55,8 +55,6 @@ def check_data(data: Any, name: str, d: int | None) -> np.ndarray:
     if d is not None:
         return as_directions(current_value(data), name, d)
     angles = as_angles(current_value(data), name, math.tau, "If so, convert it with np.deg2rad.")
-    if angles.size == 0:
-        raise ValueError(f"{name} is empty. Pass at least one angle.")
     return np.where(np.abs(angles) <= math.pi, angles, wrap_radians(angles))
 
 

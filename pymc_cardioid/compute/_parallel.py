@@ -2,11 +2,10 @@
 
 import functools
 import os
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -30,34 +29,16 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-class _SerialBlas:
-    """Keeps BLAS on one thread while any run is under way, also if runs overlap."""
-
-    def __init__(self) -> None:
-        self._lock, self._runs = threading.Lock(), 0
-
-    @functools.cached_property
-    def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()  # This takes milliseconds, so it is done once.
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._runs == 0:
-                self._limit = self._pools.limit(limits=1, user_api="blas")
-            self._runs += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._runs -= 1
-            if self._runs == 0:
-                self._limit.restore_original_limits()
+@functools.cache
+def _native_pools() -> ThreadpoolController:
+    """Find the BLAS libraries once, since that takes milliseconds."""
+    return ThreadpoolController()
 
 
-_SERIAL_BLAS = _SerialBlas()
-
-
-def _run_unstoppable(task: Callable[[StopFlag], Result]) -> Result:
-    return task(new_stop_flag())
+def _run_serially(task: Callable[[StopFlag], Result], stop: StopFlag) -> Result:
+    # Some BLAS libraries take a limit for the whole process, and others for each thread.
+    with _native_pools().limit(limits=1, user_api="blas"):
+        return task(stop)
 
 
 def run_tasks(
@@ -75,17 +56,14 @@ def run_tasks(
             if not future.done():
                 future.cancel()
 
-    with _SERIAL_BLAS, ExitStack() as cleanup:
+    with _native_pools().limit(limits=1, user_api="blas"), ExitStack() as cleanup:
         if isinstance(workers, Executor):
             executor = workers
         else:
             executor = cleanup.enter_context(ThreadPoolExecutor(workers))
         cleanup.callback(abandon)
-        for task in tasks:
-            # Only threads share the flag. Elsewhere a task that has begun runs to its end.
-            shares_memory = isinstance(executor, ThreadPoolExecutor)
-            call: tuple[Any, Any] = (task, stop) if shares_memory else (_run_unstoppable, task)
-            futures.append(executor.submit(*call))
+        # Only threads share the flag. Elsewhere a task that has begun runs to its end.
+        futures.extend(executor.submit(_run_serially, task, stop) for task in tasks)
         for future in futures:
             while not wait([future], timeout=_POLL_SECONDS).done:
                 report(None)
@@ -95,4 +73,4 @@ def run_tasks(
 
 def run_interruptibly(task: Callable[[StopFlag], Result], work: float) -> Result:
     """Run one task of about `work` inner steps: on a thread, unless it is brief."""
-    return _run_unstoppable(task) if work < _BRIEF_WORK else run_tasks([task], 1)[0]
+    return task(new_stop_flag()) if work < _BRIEF_WORK else run_tasks([task], 1)[0]

@@ -307,6 +307,10 @@ def spherical_cardioid(mu: ArrayLike, rho: float, k: int = 1) -> FrozenCardioid:
     return FrozenCardioid(as_direction(mu, "mu"), check_rho(rho), check_order(k))
 
 
+def uniform_law(d: int) -> FrozenCardioid:
+    return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
+
+
 def check_distribution(dist: Any, name: str) -> FrozenCardioid:
     if not isinstance(dist, FrozenCardioid):
         raise TypeError(

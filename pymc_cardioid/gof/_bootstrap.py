@@ -12,9 +12,12 @@ from ..compute._progress import ProgressBar
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._samplers import draw_direct
 from ..estimation._estimator import Estimator
+from ..estimation._fit import fit_sample
+from ..estimation._result import FitResult
 from ..sphere._arguments import check_integer, is_integer
 from ..sphere._limits import MAX_RESAMPLES
 from ._battery import Battery
+from ._statistic import observe
 
 # A batch is one task. Its size depends on the data alone, so the result is the same for any workers.
 _POINTS_PER_BATCH = 16_000
@@ -32,7 +35,7 @@ class Resamples(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class _Experiment:
     """All that a worker needs, apart from a seed. Without an estimator, the null is simple."""
 
     n: int
@@ -40,7 +43,7 @@ class Experiment:
     estimator: Estimator | None
     battery: Battery
 
-    def run_batch(self, count: int, seed: tuple[int, int], stop: StopFlag) -> Resamples:
+    def run_batch(self, count: int, seed: tuple[Any, int], stop: StopFlag) -> Resamples:
         null = self.null
         samples = draw_direct(
             count * self.n, null.mu, null.rho, null.k, np.random.default_rng(seed)
@@ -52,22 +55,46 @@ class Experiment:
             mu, rho, _ = self.estimator(samples, stop)
         return Resamples(self.battery(samples, mu, rho, null.k, stop), mu, rho)
 
-    def run(
-        self, n_resamples: int, rng: np.random.Generator, workers: int | Executor, bar: ProgressBar
-    ) -> Resamples:
-        size = int(np.clip(_POINTS_PER_BATCH // self.n, 1, _MAX_BATCH))
-        entropy = int(rng.integers(2**63))
-        tasks = [
-            functools.partial(self.run_batch, min(size, n_resamples - first), (entropy, first))
-            for first in range(0, n_resamples, size)
-        ]
-        batches = run_tasks(tasks, workers, lambda done: bar.advance(len(done.rho) if done else 0))
-        return Resamples(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+
+class Outcome(NamedTuple):
+    """A finished bootstrap, with one entry or column for each statistic of its battery."""
+
+    fit: FitResult | None
+    null: FrozenCardioid
+    observed: np.ndarray
+    resamples: Resamples
+
+    @property
+    def pvalues(self) -> np.ndarray:
+        """The data count as one of the resamples, so that a p-value is never 0."""
+        resampled = self.resamples.statistics
+        return (1 + (resampled >= self.observed).sum(axis=0)) / (1 + len(resampled))
 
 
-def pvalues(observed: np.ndarray, resampled: np.ndarray) -> np.ndarray:
-    """Count the data as one of the resamples, so that a p-value is never 0."""
-    return (1 + (resampled >= observed).sum(axis=0)) / (1 + len(resampled))
+def bootstrap(
+    x: np.ndarray,
+    hypothesis: Estimator | FrozenCardioid,
+    battery: Battery,
+    n_resamples: int,
+    rng: np.random.Generator,
+    workers: int | Executor,
+    bar: ProgressBar,
+) -> Outcome:
+    """Test a family, given by its estimator, or one distribution."""
+    if isinstance(hypothesis, Estimator):
+        fit = fit_sample(x, hypothesis)
+        experiment = _Experiment(len(x), fit.distribution, hypothesis, battery)
+    else:
+        fit, experiment = None, _Experiment(len(x), hypothesis, None, battery)
+    observed = observe(x, experiment.null, battery)
+    size, entropy = int(np.clip(_POINTS_PER_BATCH // len(x), 1, _MAX_BATCH)), rng.integers(2**63)
+    tasks = [
+        functools.partial(experiment.run_batch, min(size, n_resamples - first), (entropy, first))
+        for first in range(0, n_resamples, size)
+    ]
+    batches = run_tasks(tasks, workers, lambda done: bar.advance(len(done.rho) if done else 0))
+    resamples = Resamples(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+    return Outcome(fit, experiment.null, observed, resamples)
 
 
 def check_resamples(n_resamples: Any) -> int:

@@ -9,16 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..compute._progress import ProgressBar
+from ..distribution._frozen import uniform_law
 from ..estimation._estimator import check_estimator
-from ..estimation._fit import fit_sample, log_likelihood
+from ..estimation._fit import log_likelihood
 from ..estimation._result import information_criteria
 from ..sphere._arguments import Seed, check_integer, check_option, check_rng, warn
 from ..sphere._data import as_sample
 from ..sphere._limits import MAX_ORDER, MAX_POINTS_AS_DIRECTIONS
 from ._battery import KINDS, WEIGHTS, check_battery
-from ._bootstrap import Experiment, check_resamples, check_workers, pvalues
-from ._statistic import observe
-from ._tests import uniform_law
+from ._bootstrap import bootstrap, check_resamples, check_workers
 from ._ties import warn_about_ties
 
 
@@ -85,7 +84,8 @@ def compare_orders(
     2 2
     """
     x, orders = as_sample(x, min_rows=2), _check_orders(orders)
-    estimators = [check_estimator(x, k, method, mu, sign) if k else None for k in orders]
+    uniform = uniform_law(x.shape[1] - 1)
+    hypotheses = [check_estimator(x, k, method, mu, sign) if k else uniform for k in orders]
     n_resamples, workers, rng = (
         check_resamples(n_resamples),
         check_workers(workers, x),
@@ -97,21 +97,16 @@ def compare_orders(
 
     rows = []
     with ProgressBar("Bootstrap", n_resamples * len(orders), enabled=progressbar) as bar:
-        for estimator in estimators:
-            if estimator is None:
-                law = uniform_law(x.shape[1] - 1)
-                loglik = log_likelihood(x, law)
-                aic, bic = information_criteria(loglik, 0, len(x))
+        for hypothesis in hypotheses:
+            outcome = bootstrap(x, hypothesis, battery, n_resamples, rng, workers, bar)
+            if fit := outcome.fit:
+                loglik, aic, bic = fit.loglik, fit.aic, fit.bic
             else:
-                fit = fit_sample(x, estimator)
-                law, loglik, aic, bic = fit.distribution, fit.loglik, fit.aic, fit.bic
-            observed = observe(x, law, battery)
-            resamples = Experiment(len(x), law, estimator, battery).run(
-                n_resamples, rng, workers, bar
-            )
-            found = dict(zip(battery.names, pvalues(observed, resamples.statistics), strict=True))
+                loglik = log_likelihood(x, uniform)
+                aic, bic = information_criteria(loglik, 0, len(x))
+            found = dict(zip(battery.names, outcome.pvalues, strict=True))
             rows.append(
-                {"rho": law.rho, "loglik": loglik, "aic": aic, "bic": bic}
+                {"rho": outcome.null.rho, "loglik": loglik, "aic": aic, "bic": bic}
                 | {
                     f"p_{weight}_{kind}": found.get((weight, kind), np.nan)
                     for kind in (KINDS if directions is None else kinds)

@@ -20,7 +20,7 @@ def _tail_rank(share: float, n_resamples: int) -> int:
     if position < 1:
         warn(
             f"{n_resamples} resamples are too few for this level, so the region is too small. "
-            f"Use n_resamples={math.ceil(round(1 / share, 9)) - 1} or more."
+            f"Use n_resamples={math.ceil(round(1 / share, 4)) - 1} or more."
         )
     return min(max(math.ceil(position), 1), n_resamples)
 

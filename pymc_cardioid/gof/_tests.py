@@ -6,20 +6,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compute._progress import ProgressBar
-from ..distribution._frozen import FrozenCardioid, check_distribution
-from ..estimation._estimator import check_estimator
-from ..estimation._fit import fit_sample
+from ..distribution._frozen import FrozenCardioid, check_distribution, uniform_law
+from ..estimation._estimator import Estimator, check_estimator
 from ..sphere._arguments import Seed, check_rng
 from ..sphere._data import as_sample
 from ._battery import check_battery
-from ._bootstrap import Experiment, check_resamples, check_workers, pvalues
+from ._bootstrap import bootstrap, check_resamples, check_workers
 from ._result import GofResult
-from ._statistic import observe
 from ._ties import warn_about_ties
 
 
-def uniform_law(d: int) -> FrozenCardioid:
-    return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
+def _test(
+    x: np.ndarray,
+    hypothesis: Estimator | FrozenCardioid,
+    weight: str,
+    directions: str | ArrayLike,
+    n_resamples: int,
+    n_directions: int | None,
+    rng: Seed,
+    workers: int | Executor,
+    progressbar: bool,
+) -> GofResult:
+    n_resamples, workers = check_resamples(n_resamples), check_workers(workers, x)
+    rng = check_rng(rng)
+    battery = check_battery(x.shape, hypothesis.k, [weight], [directions], n_directions, rng)
+    warn_about_ties(x)
+    with ProgressBar("Bootstrap", n_resamples, enabled=progressbar) as bar:
+        outcome = bootstrap(x, hypothesis, battery, n_resamples, rng, workers, bar)
+    return GofResult(
+        float(outcome.observed[0]),
+        float(outcome.pvalues[0]),
+        outcome.resamples.statistics[:, 0],
+        outcome.fit,
+        *battery.names[0],
+        outcome.null,
+        outcome.resamples.mu,
+        outcome.resamples.rho,
+    )
 
 
 def gof_test(
@@ -86,38 +109,17 @@ def gof_test(
                 "Give k= to test the cardioids of that order, or null= to test one distribution."
             )
         x = as_sample(x)
-        estimator = check_estimator(x, k, method, mu, sign)
-        k = estimator.k
+        hypothesis: Estimator | FrozenCardioid = check_estimator(x, k, method, mu, sign)
     else:
         if k is not None or mu is not None or sign is not None or method != "ml":
             raise ValueError(
                 "null= is one distribution, and nothing is fitted. "
                 "Leave out k, method, mu and sign, or leave out null."
             )
-        x = as_sample(x, d=check_distribution(null, "null").d, min_rows=2)
-        estimator, k = None, null.k
-    n_resamples, workers, rng = (
-        check_resamples(n_resamples),
-        check_workers(workers, x),
-        check_rng(rng),
-    )
-    battery = check_battery(x.shape, k, [weight], [directions], n_directions, rng)
-    warn_about_ties(x)
-
-    fit = None if estimator is None else fit_sample(x, estimator)
-    law = check_distribution(null, "null") if fit is None else fit.distribution
-    observed = observe(x, law, battery)
-    with ProgressBar("Bootstrap", n_resamples, enabled=progressbar) as bar:
-        resamples = Experiment(len(x), law, estimator, battery).run(n_resamples, rng, workers, bar)
-    return GofResult(
-        float(observed[0]),
-        float(pvalues(observed, resamples.statistics)[0]),
-        resamples.statistics[:, 0],
-        fit,
-        *battery.names[0],
-        law,
-        resamples.mu,
-        resamples.rho,
+        hypothesis = check_distribution(null, "null")
+        x = as_sample(x, d=hypothesis.d, min_rows=2)
+    return _test(
+        x, hypothesis, weight, directions, n_resamples, n_directions, rng, workers, progressbar
     )
 
 
@@ -151,15 +153,6 @@ def uniformity_test(
     >>> pc.uniformity_test(pc.load_comets()[["x", "y", "z"]], rng=1).pvalue < 0.05
     True
     """
-    x = as_sample(x)
-    return gof_test(
-        x,
-        null=uniform_law(x.shape[1] - 1),
-        weight=weight,
-        directions=directions,
-        n_resamples=n_resamples,
-        n_directions=n_directions,
-        rng=rng,
-        workers=workers,
-        progressbar=progressbar,
-    )
+    x = as_sample(x, min_rows=2)
+    null = uniform_law(x.shape[1] - 1)
+    return _test(x, null, weight, directions, n_resamples, n_directions, rng, workers, progressbar)

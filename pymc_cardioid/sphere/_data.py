@@ -28,6 +28,11 @@ def _refuse(flags: np.ndarray, name: str, what: str, remedy: str) -> None:
         )
 
 
+def _refuse_empty(array: np.ndarray, name: str) -> None:
+    if array.size == 0:
+        raise ValueError(f"{name} is empty, with shape {array.shape}. Pass at least one row.")
+
+
 def _cells_to_floats(cells: np.ndarray, name: str) -> np.ndarray:
     is_text = np.vectorize(lambda cell: isinstance(cell, str | bytes), otypes=[bool])(cells)
     if is_text.any():
@@ -81,8 +86,9 @@ def as_reals(values: Any, name: str) -> np.ndarray:
 def as_angles(values: Any, name: str, turn: float, remedy: str) -> np.ndarray:
     """Return angles in a unit with the given full turn, and warn if radians look like degrees."""
     angles = as_reals(values, name)
+    _refuse_empty(angles, name)
     # One turn is too strict a bound: sums of angles, and rounded ones, pass it honestly.
-    if turn == math.tau and angles.size and np.abs(angles).max() > 2 * turn:
+    if turn == math.tau and np.abs(angles).max() > 2 * turn:
         warn(
             f"{name} is read in radians, but reaches {np.abs(angles).max():.4g}, "
             f"which looks like degrees. {remedy}"
@@ -125,8 +131,7 @@ def _refuse_lengths(array: np.ndarray, length: np.ndarray, name: str) -> None:
 def as_directions(values: Any, name: str, d: int | None = None) -> np.ndarray:
     """Return a new C-ordered array of unit vectors, of shape ``(..., d + 1)``."""
     array = as_reals(values, name)
-    if array.size == 0:
-        raise ValueError(f"{name} is empty, with shape {array.shape}. Pass at least one row.")
+    _refuse_empty(array, name)
     if array.ndim == 0 or array.shape[-1] == 1:
         raise ValueError(f"{name} must hold unit vectors of 2 or more coordinates. {_FROM_ANGLES}")
     with np.errstate(over="ignore"):

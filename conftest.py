@@ -1,0 +1,70 @@
+"""Settings for the tests and the doctests."""
+
+import hashlib
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent
+
+# Numba notices a change only in a kernel's own file, not in the files of what it calls.
+_sources = sorted((ROOT / "pymc_cardioid").rglob("*.py"))
+_compiled = [text for path in _sources if b"._jit import" in (text := path.read_bytes())]
+_digest = hashlib.sha256(b"".join(_compiled)).hexdigest()[:12]
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / f"numba-{_digest}")
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(autouse=True)
+def _doctest_names(doctest_namespace):
+    import numpy as np
+
+    import pymc_cardioid as pc
+
+    doctest_namespace.update(np=np, pc=pc)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def snapshot_path():
+    """The paper's own comet file, which is not part of this project."""
+    default = ROOT.parent / "shared" / "data" / "comets-2022-05-28.csv"
+    path = Path(os.environ.get("CARDIOID_SNAPSHOT", default))
+    if not path.exists():
+        pytest.skip("set CARDIOID_SNAPSHOT to the paper's comet file")
+    return path
+
+
+@pytest.fixture(scope="session")
+def paper_comets(snapshot_path):
+    import pandas as pd
+
+    import pymc_cardioid as pc
+
+    table = pd.read_csv(snapshot_path)
+    table = table[~table["class"].isin(["HYP", "PAR"]) & ~table["frag"]]
+    x = pc.from_orbits(table["i"], table["om"], unit="deg")
+    return {"long": x[table["per_y"] >= 200], "short": x[table["per_y"] < 200]}
+
+
+@pytest.fixture
+def make_posterior():
+    """Return a function that wraps arrays of (chain, draw, ...) as this ArviZ would."""
+    import arviz as az
+
+    def make(**draws):
+        return (
+            az.from_dict(posterior=draws)
+            if az.__version__ < "1"
+            else az.from_dict({"posterior": draws})
+        )
+
+    return make

@@ -1,0 +1,88 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import pymc_cardioid as pc
+from tests import reference
+
+
+@pytest.fixture(autouse=True)
+def _interpret():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        yield
+
+
+def walk(step, model, count):
+    points = [model.initial_point()]
+    for _ in range(count):
+        points.append(step.step(points[-1])[0])
+    return {name: np.array([point[name] for point in points[1:]]) for name in points[0]}
+
+
+def jumping_entries(model):
+    names = [rv.name for rv in model.free_RVs]
+    moves = pc.ModeJump(model=model)._moves
+    return [
+        {names[at]: np.flatnonzero(mask).tolist() for at, mask in move.masks.items()}
+        for move in moves
+    ]
+
+
+def test_each_group_jumps_with_its_own_rho():
+    group = np.array([0, 1, 1, 0])
+    with pm.Model() as model:
+        mu, offset = pc.UniformSphere("mu", shape=(2, 3)), pm.Normal("offset", shape=2)
+        rho = pm.math.tanh(pm.Normal("shared") + offset[::-1])
+        pc.SphericalCardioid("x", mu[group], rho[group], observed=reference.uniform(4, 2, 1))
+    assert jumping_entries(model) == [{"mu": [0], "offset": [1]}, {"mu": [1], "offset": [0]}]
+
+
+def test_each_component_of_a_mixture_jumps_alone():
+    with pm.Model() as model:
+        mu, kappa = pc.UniformSphere("mu", shape=(2, 3)), pm.HalfNormal("kappa", shape=2)
+        parts = pc.VonMisesFisher.dist(mu, kappa)
+        pm.Mixture("x", pm.Dirichlet("w", [1, 1]), parts, observed=reference.uniform(4, 2, 1))
+    assert jumping_entries(model) == [{"mu": [0], "kappa": [0]}, {"mu": [1], "kappa": [1]}]
+
+
+def test_parents_and_improper_priors_are_held():
+    with pm.Model() as model:
+        scale = pm.HalfNormal("scale")
+        rho = pm.math.tanh(pm.Flat("flat") + scale * pm.Normal("child", 0, scale))
+        pc.CircularCardioid("x", pm.VonMises("mu", 0, 1), rho, observed=[0.1, 0.2])
+    assert jumping_entries(model) == [{"mu": [0], "child": [0]}]
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_jumps_alone_sample_the_posterior_under_an_asymmetric_prior(copied):
+    x, hint = pc.spherical_cardioid([1, 0], 0.9, 3).rvs(6, 1), np.array([0.6, 0.8])
+    with pm.Model() as model:
+        mu = pc.VonMisesFisher("mu", pm.Data("hint", -hint if copied else hint), 1.5)
+        pc.SphericalCardioid("x", mu, pm.Beta("rho", 3, 1), 3, observed=x)
+    model = pm.do(model, {"hint": hint}) if copied else model
+    draws = walk(pc.ModeJump(model=model, n_candidates=3, rng=1), model, 1500)
+    mu, rho = pc.normalize(draws["mu_sphere__"]), 1 / (1 + np.exp(-draws["rho_logodds__"]))
+
+    axes, rhos = reference.sphere_rule(1, 100)[0], np.linspace(0.005, 0.995, 100)[:, None]
+    likelihood = (1 + rhos[..., None] * reference.polynomial(axes @ x.T, 3, 1)).prod(axis=-1)
+    mass = likelihood * rhos**2 * np.exp(1.5 * axes @ hint)
+    for sampled, exact in [
+        (rho, rhos),
+        (mu @ hint, axes @ hint),
+        (4 * mu[:, 0] ** 3 - 3 * mu[:, 0], reference.polynomial(axes[:, 0], 3, 1)),
+    ]:
+        batch_means = sampled.reshape(30, -1).mean(axis=1)
+        assert stats.ttest_1samp(batch_means, (exact * mass).sum() / mass.sum()).pvalue > 1e-3
+
+
+def test_candidates_that_a_transform_cannot_reach_are_rejected():
+    with pm.Model() as model:
+        kappa = pm.LogNormal(
+            "kappa", shape=2, transform=pm.distributions.transforms.ordered, initval=[1, 2]
+        )
+        parts = pc.VonMisesFisher.dist(pc.UniformSphere("mu", shape=(2, 3)), kappa)
+        pm.Mixture("x", [0.5, 0.5], parts, observed=reference.uniform(4, 2, 1))
+    draws = walk(pc.ModeJump(model=model, n_candidates=4, rng=1), model, 20)
+    assert all(np.isfinite(values).all() and values.std(axis=0).all() for values in draws.values())

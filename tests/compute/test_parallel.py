@@ -1,0 +1,68 @@
+import _thread
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import pymc_cardioid as pc
+from pymc_cardioid.compute._parallel import run_tasks
+from pymc_cardioid.estimation._estimator import Estimator
+from pymc_cardioid.gof._battery import check_battery
+from tests import reference
+
+
+def blas_threads(stop=None):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
+    started, flags = [], []
+
+    def task(stop):
+        started.append(True)
+        flags.append(stop)
+        _thread.interrupt_main()
+        for _ in range(6000):
+            if stop[0]:
+                return
+            threading.Event().wait(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_tasks([task] * 20, 1)
+    assert len(started) == 1
+    assert flags[0][0]
+
+
+def test_kernels_do_no_work_once_flagged():
+    samples, stop = reference.uniform((1, 50), 2, 1), np.ones(1, bool)
+    battery = check_battery(
+        (50, 3), 2, ["cvm", "ad"], ["sample", "uniform"], None, np.random.default_rng(1)
+    )
+    assert not battery(samples, samples[:, 0].copy(), np.array([0.5]), 2, stop).any()
+    assert Estimator(2, 2, "ml", None, None)(samples, stop).rho == 0
+    assert pc.fit(samples[0], 2).rho != 0
+
+
+def test_blas_is_serial_during_a_run_and_restored_after():
+    with threadpool_limits(2, "blas"):
+        assert run_tasks([blas_threads] * 4, 2) == [{1}] * 4
+        assert blas_threads() == {2}
+
+
+def test_overlapping_runs_restore_blas():
+    before, both_running = blas_threads(), threading.Barrier(2)
+    with ThreadPoolExecutor(2) as callers:
+        for _ in range(20):
+            list(
+                callers.map(
+                    lambda _: run_tasks([lambda stop: both_running.wait(60)] * 2, 1), range(2)
+                )
+            )
+            assert blas_threads() == before
+
+
+def test_a_failing_task_raises_in_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        run_tasks([lambda stop: 1, lambda stop: 1 / 0], 2)

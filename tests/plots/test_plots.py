@@ -1,0 +1,100 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pymc_cardioid as pc
+from tests import reference
+
+
+@pytest.fixture(autouse=True)
+def _never_show_and_always_render(monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: pytest.fail("a plot called show"))
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+
+
+def fitted(d, k, n=200):
+    x = pc.spherical_cardioid(reference.direction(d), 0.6, k).rvs(n, 1)
+    return x, pc.fit(x, k)
+
+
+def labels(ax):
+    return " | ".join(text.get_text() for text in ax.get_legend().get_texts())
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_map_shows_the_points_the_density_and_the_cap(k):
+    x, fit = fitted(2, k)
+    cap = fit.mu_cap()
+    ax = pc.plot_directions(x, fit.distribution, cap=cap)
+    mesh, points = ax.collections[:2]
+    assert ax.name == "mollweide"
+    assert_allclose(pc.from_lat_lon(*points.get_offsets().T[::-1], unit="rad"), x, atol=1e-12)
+    assert mesh.get_array().max() == pytest.approx(1 + fit.rho, abs=1e-3)
+    assert len(ax.lines) == k
+    for line in ax.lines:
+        lon, lat = line.get_xydata()[np.isfinite(line.get_xdata())].T
+        assert_allclose(np.abs(pc.from_lat_lon(lat, lon, unit="rad") @ fit.mu), cap.cosine)
+
+
+def test_polar_plot_shows_densities_that_integrate_to_one():
+    x, fit = fitted(1, 3)
+    ax = pc.plot_directions(x, fit.distribution, cap=fit.mu_cap())
+    assert ax.name == "polar"
+    assert len(ax.lines) == 2 + 3
+    assert sum(bar.get_height() * bar.get_width() for bar in ax.patches) == pytest.approx(1)
+    for line in ax.lines[:2]:
+        assert np.trapezoid(line.get_ydata(), line.get_xdata()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("d", "projection"), [(1, "polar"), (2, "hammer"), (1, None), (2, None)])
+def test_given_axes_are_used_and_returned(d, projection):
+    ax = plt.figure().add_subplot(projection=projection)
+    x, fit = fitted(d, 2)
+    assert pc.plot_directions(x, fit.distribution, ax=ax) is ax
+    assert (ax if projection else ax.child_axes[0]).has_data()
+    assert len(plt.get_fignums()) == 1
+
+
+@pytest.mark.parametrize(("d", "n"), [(1, 50), (5, 300), (2, 100_000)])
+def test_projected_ecdf_and_its_difference(d, n):
+    (x, fit), gamma = fitted(d, 2, n), reference.direction(d, 4)
+    ax = pc.plot_projected_ecdf(x, fit.distribution, gamma)
+    (t, ecdf), (_, cdf) = (line.get_data() for line in ax.lines)
+    assert len(t) < 12_000
+    assert_allclose(ecdf[::50], [(x @ gamma <= at).mean() for at in t[::50]], atol=1.01 / n)
+    assert_allclose(cdf, reference.projected_cdf(t, gamma @ fit.mu, fit.rho, 2, d), atol=1e-12)
+    assert_allclose(ax.child_axes[0].lines[-1].get_ydata(), ecdf - cdf)
+
+
+@pytest.mark.parametrize(("group", "scale"), [("long", "linear"), ("short", "log")])
+def test_null_distribution_marks_the_statistic(group, scale):
+    test = pc.uniformity_test(pc.load_comets(group)[["x", "y", "z"]], n_resamples=99, rng=1)
+    ax = pc.plot_null_distribution(test)
+    assert ax.lines[0].get_xdata()[0] == test.statistic
+    assert sum(bar.get_height() for bar in ax.patches) == 99
+    assert ax.get_xscale() == scale
+
+
+def test_posterior_direction(make_posterior):
+    noise = np.random.default_rng(1).normal(0, 0.1, (2, 200, 3))
+    mu, rho = pc.normalize(noise + np.eye(3)[[0, 2], None]), np.repeat([[0.5], [-0.5]], 200, axis=1)
+    ax = pc.plot_posterior_direction(make_posterior(mu=mu, rho=rho), 2)
+    assert "rho < 0 (50.0%)" in labels(ax)
+    assert labels(ax).count("95% credible cap") == 2
+    ax = pc.plot_posterior_direction(make_posterior(mu=noise[..., 0]), 3, rho=None)
+    assert (ax.name, len(ax.lines)) == ("polar", 3)
+
+
+def test_what_cannot_be_drawn():
+    with pytest.raises(ValueError, match="plot_projected_ecdf"):
+        pc.plot_directions(reference.uniform(10, 3, 1))
+    with pytest.raises(ValueError, match="projection 'mollweide'"):
+        pc.plot_directions(reference.uniform(10, 2, 1), ax=plt.subplot(projection="polar"))
+    x, fit = fitted(2, 1)
+    with pytest.raises(TypeError, match=r"\.distribution"):
+        pc.plot_directions(x, fit)
+    with pytest.raises(TypeError, match="gof_test"):
+        pc.plot_null_distribution(fit)
