@@ -68,3 +68,21 @@ def make_posterior():
         )
 
     return make
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """Make pc.sample quick, for code whose statistics other tests cover."""
+    import pymc_cardioid as pc
+
+    sample = pc.sample
+    quick = {
+        "tune": 60,
+        "chains": 2,
+        "cores": 1,
+        "progressbar": False,
+        "compute_convergence_checks": False,
+    }
+    monkeypatch.setitem(
+        vars(pc), "sample", lambda draws=40, **options: sample(draws, **options | quick)
+    )

@@ -25,13 +25,12 @@ def main(draws: int, output: Path) -> None:
     with pm.Model():
         mu, rho = pm.VonMises("mu", 0, 1e-3), pm.Uniform("rho", 0, 1)  # mu is all but uniform.
         pc.CircularCardioid("time", mu, rho, k=2, observed=pc.to_angles(x, unit="rad"))
-        idata = pc.sample(draws, tune=draws, random_seed=1)
+        idata = pc.sample(draws, tune=draws, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "time", n_draws=min(draws, 500), random_seed=1)
     posterior, cap = pc.align(idata, k=2).posterior, pc.credible_cap(idata, k=2)
     peak, margin = float(posterior["mu"].mean()) / HOUR, cap.degrees / 15
-    print(
-        f"Posterior: rho {float(posterior['rho'].mean()):.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)"
-    )
+    mean_rho = float(posterior["rho"].mean())
+    print(f"Posterior: rho {mean_rho:.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)")
     print(check)
 
     ax = pc.plot_directions(x, test.fit.distribution, cap=cap)

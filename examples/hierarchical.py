@@ -1,6 +1,7 @@
-"""Does the concentration of comet orbits change with perihelion distance?
+"""A hierarchical model of the long-period comets.
 
-The long-period comets share one axis. Each band of distances has a partially pooled rho.
+Does their concentration change with perihelion distance? They share one axis, and each band of
+distances has a partially pooled rho.
 """
 
 import argparse
@@ -25,7 +26,7 @@ def main(draws: int, output: Path) -> None:
         offset = pm.Normal("offset", dims="band")
         rho = pm.Deterministic("rho", pm.math.tanh(level + spread * offset), dims="band")
         pc.SphericalCardioid("x", mu, rho[band], k=2, observed=comets[["x", "y", "z"]])
-        idata = pc.sample(draws, tune=draws, target_accept=0.95, random_seed=1)
+        idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 500), random_seed=1)
 
     # A few draws describe a girdle around another axis, so medians say more than means.

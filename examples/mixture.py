@@ -24,21 +24,15 @@ def main(draws: int, output: Path) -> None:
             *(pc.VonMisesFisher.dist(center[i], kappa[i]) for i in range(2)),
         ]
         pm.Mixture("x", weight, parts, observed=x)
-        idata = pc.sample(draws, tune=draws, target_accept=0.95, random_seed=1)
+        idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 300), random_seed=1)
 
-    median = {
-        name: idata.posterior[name].median(("chain", "draw")).values
-        for name in ("weight", "rho", "kappa")
-    }
-    print(
-        f"Posterior medians\n  background  weight {median['weight'][0]:.2f}, rho {median['rho']:.2f}"
-    )
-    caps = pc.credible_cap(idata, k=1, mu="center", rho=None)
-    for i, cap in enumerate(caps):
-        print(
-            f"  cluster {i + 1}   weight {median['weight'][i + 1]:.2f}, kappa {median['kappa'][i]:.0f}, {cap}"
-        )
+    median = idata.posterior.median(("chain", "draw"))
+    weights, kappas = median["weight"].values, median["kappa"].values
+    print("Posterior medians, and 95% caps")
+    print(f"  background  weight {weights[0]:.2f}, rho {float(median['rho']):.2f}")
+    for i, cap in enumerate(pc.credible_cap(idata, k=1, mu="center", rho=None)):
+        print(f"  cluster {i + 1}   weight {weights[i + 1]:.2f}, kappa {kappas[i]:.0f}, {cap}")
     print(check)
     print("The check finds", "a misfit." if check.pvalue < 0.05 else "no misfit at the 5% level.")
 

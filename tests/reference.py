@@ -110,7 +110,7 @@ def brute_force_loglik(x, k, low=-1, high=1):
 
 
 def posterior_of_rho(x, k, low, size=60):
-    """Return a grid, the posterior cdf of rho on it, and the log Bayes factor against uniformity."""
+    """Return a grid, and the posterior cdf of rho on it, under uniform priors."""
     d = x.shape[1] - 1
     axes, weights = sphere_rule(d, size if d > 1 else 10 * size)
     if k % 2 == 0:  # Opposite axes give the same law.
@@ -119,7 +119,7 @@ def posterior_of_rho(x, k, low, size=60):
     waves, edges = polynomial(axes @ x.T, k, d), np.linspace(low, 1, 101)
     middles = (edges[1:] + edges[:-1]) / 2
     logs = [special.logsumexp(np.log1p(rho * waves).sum(axis=1), b=weights) for rho in middles]
-    return edges[1:], np.cumsum(special.softmax(logs)), special.logsumexp(logs) - np.log(len(logs))
+    return edges[1:], np.cumsum(special.softmax(logs))
 
 
 def binomial_band(p, trials):

@@ -26,7 +26,7 @@ def _read_cells(text: str) -> pd.DataFrame:
     """Return the needed columns as text, indexed by line. The header may follow a title."""
     for delimiter in ",;\t":
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        rows = {line: [cell.strip() for cell in row] for line, row in enumerate(reader, start=1)}
         for line, row in rows.items():
             header = [name.lower() for name in row]
             if set(COLUMNS) <= set(header):

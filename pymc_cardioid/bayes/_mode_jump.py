@@ -76,6 +76,7 @@ class ModeJump(BlockedStep):
     name = "mode_jump"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"jumps": (np.int64, [])}
     _state_class = _ModeJumpState
+    _home: list[np.ndarray]  # the values with which the chain began
 
     def __init__(
         self,
@@ -141,7 +142,7 @@ class ModeJump(BlockedStep):
         """Start a new chain."""
         self.tune = True
         self._tried, self._landed = np.zeros(len(self._moves)), np.zeros(len(self._moves))
-        self._home: list[np.ndarray] = []
+        self._home = []
 
     def _log_density(self, point: dict[str, np.ndarray]) -> float:
         return self._score([np.asarray(point[name]) for name in self._names])
@@ -187,7 +188,7 @@ class ModeJump(BlockedStep):
                 candidate[at] = drawn[index, ...]
         scores = np.full(self.n_candidates + 1, -np.inf)
         scores[-1] = self._score(values, counted)
-        for index in np.flatnonzero(valid):
+        for index in np.flatnonzero(valid).tolist():
             scores[index] = self._score(candidates[index], counted)
         if scores[:-1].max() == -np.inf:
             return values

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_fn
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.sampling.mcmc import assign_step_methods, init_nuts, instantiate_steppers
+from pymc.step_methods.compound import CompoundStep
 from pymc.util import get_random_generator
 
 from ._inputs import check_data
@@ -67,7 +68,7 @@ def _build_steps(model: Any, origin: Point, options: dict[str, Any]) -> tuple[Mo
         names = ("init", "n_init", "tune", "progressbar", "jitter_max_retries")
         settings = {name: options[name] for name in names if name in options}
         settings |= by_step.pop("nuts", {})
-        others = [pm.init_nuts(model=model, random_seed=0, compile_kwargs=compiling, **settings)[1]]
+        others = [init_nuts(model=model, random_seed=0, compile_kwargs=compiling, **settings)[1]]
     steps = instantiate_steppers(
         model,
         *assign_step_methods(model, others),
@@ -140,7 +141,7 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
     jump, steps = _build_steps(model, origin, kwargs)
     if not np.isfinite(jump._log_density(origin)):
         model.check_start_vals(origin)
-    step = pm.CompoundStep([jump, *steps] if jump.vars else steps)
+    step = CompoundStep([jump, *steps] if jump.vars else steps)
     starts = find_starts(step, origin, jump._log_density, pilot_rng)
     return pm.sample(
         draws,

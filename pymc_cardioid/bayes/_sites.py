@@ -32,7 +32,7 @@ def site_of(rv: Any) -> Site | None:
 
 
 def sites_in(rv: Any) -> list[Site]:
-    """Return the distribution of `rv`, or the components if it is a mixture, where they are ours."""
+    """Return our distributions behind `rv`: its own, or its components if it is a mixture."""
     if site := site_of(rv):
         return [site]
     if rv.owner and isinstance(rv.owner.op, MixtureRV):

@@ -42,7 +42,7 @@ def empirical_tails(x: np.ndarray, directions: np.ndarray, tails: np.ndarray) ->
     for first in range(0, len(x), _STRETCH):
         length = min(_STRETCH, len(x) - first)
         for row in range(length):
-            t = dot(directions, 0, x, np.uint64(first + row))
+            t = dot(directions, 0, x, first + row)
             place = minimum(half * sqrt(absolute(1.0 - absolute(t))), half - 0.5)
             store(places, row, where_negative(t, place, place + half))
         for row in range(length):

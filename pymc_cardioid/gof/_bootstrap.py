@@ -19,7 +19,7 @@ from ..sphere._limits import MAX_RESAMPLES
 from ._battery import Battery
 from ._statistic import observe
 
-# A batch is one task. Its size depends on the data alone, so the result is the same for any workers.
+# A batch is one task. Its size depends on the data alone, so any workers give the same result.
 _POINTS_PER_BATCH = 16_000
 _MAX_BATCH = 50
 # All threads together hold about this many bytes of resamples, unless the user asks for more.

@@ -42,7 +42,8 @@ def plot_posterior_direction(
     --------
     >>> import xarray as xr
     >>> draws = pc.normalize(np.random.default_rng(1).normal([5, 0, 5], 1, (4, 100, 3)))
-    >>> idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"mu": (("chain", "draw", "axis"), draws)})})
+    >>> posterior = xr.Dataset({"mu": (("chain", "draw", "axis"), draws)})
+    >>> idata = xr.DataTree.from_dict({"posterior": posterior})
     >>> pc.plot_posterior_direction(idata, k=1, rho=None).name
     'mollweide'
     """

@@ -61,10 +61,7 @@ class Cap:
         if math.isnan(self.cosine):
             return "Cap(undefined: rho is at 0 or at a bound)"
         copies = count_copies(self.k, len(self.center) - 1)
-        center = {1: "{}", 2: "+-{}"}.get(
-            copies, f"{{}} or its turns by {360 / copies:.4g} degrees"
-        )
-        return (
-            f"Cap(within {self.degrees:.1f} degrees of {center.format(format_vector(self.center))}, "
-            f"cosine {self.cosine:.4f})"
-        )
+        center = ("+-" if copies == 2 else "") + format_vector(self.center)
+        if copies > 2:
+            center += f" or its turns by {360 / copies:.4g} degrees"
+        return f"Cap(within {self.degrees:.1f} degrees of {center}, cosine {self.cosine:.4f})"

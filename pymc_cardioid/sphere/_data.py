@@ -23,9 +23,8 @@ def first_row(flags: np.ndarray) -> str:
 
 def _refuse(flags: np.ndarray, name: str, what: str, remedy: str) -> None:
     if flags.any():
-        raise ValueError(
-            f"{name} has {np.count_nonzero(flags)} {what}, the first in {first_row(flags)}. {remedy}"
-        )
+        place = first_row(flags)
+        raise ValueError(f"{name} has {flags.sum()} {what}, the first in {place}. {remedy}")
 
 
 def _refuse_empty(array: np.ndarray, name: str) -> None:
@@ -105,13 +104,13 @@ def is_off_sphere(length: np.ndarray) -> np.ndarray:
 
 
 def _refuse_transposed(array: np.ndarray, name: str) -> None:
-    if array.ndim == 2 and 2 <= len(array) < array.shape[1]:
-        # A few faulty points must not hide the cause.
-        if is_off_sphere(lengths(array.T)).mean() < 0.1:
-            raise ValueError(
-                f"{name} has shape {array.shape}, and its columns are unit vectors. "
-                f"Each row must be one direction: pass the transpose, {name}.T."
-            )
+    is_wide = array.ndim == 2 and 2 <= len(array) < array.shape[1]
+    # A few faulty points must not hide the cause.
+    if is_wide and is_off_sphere(lengths(array.T)).mean() < 0.1:
+        raise ValueError(
+            f"{name} has shape {array.shape}, and its columns are unit vectors. "
+            f"Each row must be one direction: pass the transpose, {name}.T."
+        )
 
 
 def _refuse_lengths(array: np.ndarray, length: np.ndarray, name: str) -> None:

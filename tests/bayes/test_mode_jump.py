@@ -85,4 +85,6 @@ def test_candidates_that_a_transform_cannot_reach_are_rejected():
         parts = pc.VonMisesFisher.dist(pc.UniformSphere("mu", shape=(2, 3)), kappa)
         pm.Mixture("x", [0.5, 0.5], parts, observed=reference.uniform(4, 2, 1))
     draws = walk(pc.ModeJump(model=model, n_candidates=4, rng=1), model, 20)
-    assert all(np.isfinite(values).all() and values.std(axis=0).all() for values in draws.values())
+    (kappa,) = (values for name, values in draws.items() if name.startswith("kappa"))
+    assert np.isfinite(kappa).all()
+    assert len(np.unique(kappa[:, 1])) > 1

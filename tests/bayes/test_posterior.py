@@ -14,7 +14,7 @@ QUIET = {"random_seed": 1, "progressbar": False, "cores": 1}
 
 def assert_matches_quadrature(idata, x, k, size=40):
     low = -1 if k % 2 == 0 and x.shape[1] > 2 else 0
-    grid, cdf, _ = reference.posterior_of_rho(x, k, low, size)
+    grid, cdf = reference.posterior_of_rho(x, k, low, size)
     rho = idata.posterior["rho"].values
     assert np.abs((rho.reshape(-1, 1) <= grid).mean(axis=0) - cdf).max() < 0.06
     assert az.rhat(idata, var_names=["rho"])["rho"] < 1.01

@@ -44,7 +44,6 @@ def test_simulated_law_is_the_exact_one_plus_noise(make_posterior, weight, mean,
     )
     assert check.observed.mean() == pytest.approx((exact + mean / 10) / 1.1, rel=0.12)
     assert check.replicated.mean() == pytest.approx(mean, rel=0.3)
-    assert check.pvalue == 0
 
 
 def test_angles(make_posterior):

@@ -113,7 +113,7 @@ def test_data_of_a_mixture_are_checked(value, message):
     x = X[:10].copy()
     x[3, 0] = value
     with pm.Model(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", pm.ImputationWarning)
+        warnings.simplefilter("ignore", pm.exceptions.ImputationWarning)
         parts = pc.VonMisesFisher.dist(pc.UniformSphere("mu", shape=(2, 3)), 1)
         pm.Mixture("x", [0.5, 0.5], parts, observed=x)
         with pytest.raises(ValueError, match=message):

@@ -84,7 +84,7 @@ def test_wrong_names(make_posterior):
     idata = make_posterior(mu=cloud([0, 0, 1]))
     with pytest.raises(ValueError, match="rho=None"):
         pc.align(idata, 2)
-    with pytest.raises(ValueError, match="no 'axis'.*holds mu"):
+    with pytest.raises(ValueError, match=r"no 'axis'.*holds mu"):
         pc.credible_cap(idata, 2, mu="axis")
     with pytest.raises(TypeError, match=r"pc\.sample"):
         pc.align(np.zeros(3), 2)

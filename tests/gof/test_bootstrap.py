@@ -36,7 +36,7 @@ def test_the_papers_table(paper_comets):
     table = pc.compare_orders(paper_comets["long"], [0, 2], sign=1, rng=1)
     assert list(table) == ["rho", "loglik", "aic", "bic", *COLUMNS]
     assert table.loc[0, "aic"] == table.loc[0, "bic"] == pytest.approx(2 * 610 * np.log(4 * np.pi))
-    # In place of 0.283, which comes from a flipped sign in the kernel, the printed kernel gives 0.14.
+    # The paper prints 0.283 where its kernel gives 0.14: see docs/validation.md.
     published = np.array(
         [[0.026, 0.008, 0.026, 0.009, 0.029, 0.012], [0.184, 0.139, 0.14, 0.116, 0.146, 0.130]]
     )

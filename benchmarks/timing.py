@@ -1,0 +1,35 @@
+"""What the benchmarks share."""
+
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numba
+import numpy as np
+
+Job = Callable[[], object]
+
+
+def seconds(job: Job) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def side_by_side(*jobs: Job, rounds: int = 3) -> list[float]:
+    """Return each job's median time. They take turns, so a drifting machine affects all alike."""
+    times = [[seconds(job) for job in jobs] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def describe_machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    text = cpuinfo.read_text() if cpuinfo.exists() else ""
+    names = [line.split(": ")[1] for line in text.splitlines() if line.startswith("model name")]
+    vectors = "with AVX-512" if "avx512f" in text else "no AVX-512 found"
+    return (
+        f"{names[0] if names else platform.processor()}, {vectors}; "
+        f"Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
+    )

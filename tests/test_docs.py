@@ -1,0 +1,32 @@
+"""The code in the README and the manual runs, and their links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import pymc_cardioid as pc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = {
+    page: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    for page in PAGES
+}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
+def test_code_runs(page, tmp_path, monkeypatch, capsys, short_chains):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(CODE[page]), str(page), "exec"), {"__name__": "__main__"})
+    printed = capsys.readouterr().out
+    assert printed
+    assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    assert set(re.findall(r"\bpc\.(\w+)", text)) <= set(dir(pc))

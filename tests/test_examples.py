@@ -1,0 +1,128 @@
+"""Every example runs at a small size."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pymc_cardioid as pc
+
+ROOT = Path(__file__).parents[1]
+read_snapshot = runpy.run_path(ROOT / "examples" / "paper" / "snapshot.py")["read_snapshot"]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    def run(script, *arguments):
+        path = ROOT / script
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(path.parent)
+        monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
+        runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out, {file.name for file in tmp_path.glob("figures/*")}
+
+    return run
+
+
+def test_main_job(run, short_chains):
+    report, figures = run("examples/comets.py", "--draws", 30, "--resamples", 99)
+    assert "rho     0.4636" in report
+    assert "does not reject at the 5% level: [2]" in report
+    assert figures == {
+        f"comets_{name}.png" for name in ("map", "ecdf", "bootstrap", "posterior", "predictive")
+    }
+
+
+@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle"])
+def test_bayesian_examples(run, short_chains, name):
+    report, figures = run(f"examples/{name}.py", "--draws", 15)
+    assert re.search(r"Bayesian p-value +[01]\.\d+", report)
+    assert figures == {f"{name}.png"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text", "saved"),
+    [
+        ("shapes.py --replications 30", "Saved", "shapes_sphere.png"),
+        ("normality.py --replications 5", "3.371", "normality.png"),
+        ("efficiency.py --replications 3", "k = 1, d =  2", "efficiency.png"),
+        ("rmse.py --replications 1", "Slope", "rmse_k2.png"),
+        (
+            "size_and_power.py size --replications 1 --resamples 19",
+            "of 72 cells",
+            "size_n200_mm.csv",
+        ),
+        (
+            "size_and_power.py power --replications 1 --n 50 --method ml",
+            "of 144 cells",
+            "power_n50_ml.csv",
+        ),
+        ("comet_study.py --replications 39", "n = 601", "comet_ecdfs.png"),
+    ],
+)
+def test_the_papers_experiments(run, arguments, text, saved):
+    script, *options = arguments.split()
+    report, files = run(f"examples/paper/{script}", *options)
+    assert text in report
+    assert saved in files
+
+
+def test_snapshot_gives_the_papers_samples(snapshot_path, paper_comets):
+    groups = read_snapshot(snapshot_path)
+    assert {name: len(x) for name, x in groups.items()} == {"long": 610, "short": 784}
+    assert_allclose(groups["long"], paper_comets["long"], atol=1e-13)
+
+
+@pytest.fixture
+def table():
+    comets = pc.load_comets("all").iloc[::40]
+    columns = {"per_y": comets["period"], "i": comets["inclination"], "om": comets["node"]}
+    return pd.DataFrame({"name": "Väisälä, 1", "frag": False, "class": "COM", **columns})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"encoding": "utf-8-sig", "lineterminator": "\r\n"},
+        {"sep": ";", "decimal": ",", "encoding": "cp1252"},
+        {"sep": "\t", "encoding": "utf-16"},
+    ],
+)
+def test_snapshot_as_spreadsheets_save_it(tmp_path, table, options):
+    table.to_csv(tmp_path / "comets.csv", index=False, **options)
+    long = table[table["per_y"] >= 200]
+    assert_allclose(
+        read_snapshot(tmp_path / "comets.csv")["long"],
+        pc.from_orbits(long["i"], long["om"], unit="deg"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        ("frag", "FALSCH", "TRUE or FALSE"),
+        ("per_y", "1,234", "grouping"),
+        ("i", "1.234.567", "plain number"),
+        ("om", "", "plain number"),
+    ],
+)
+def test_snapshot_names_a_cell_that_it_cannot_read(tmp_path, table, column, cell, message):
+    table = table.astype(object)
+    table.loc[table.index[1], column] = cell
+    table.to_csv(tmp_path / "comets.csv", index=False)
+    with pytest.raises(ValueError, match=f"line 3 .*column {column}.*{message}"):
+        read_snapshot(tmp_path / "comets.csv")
+
+
+def test_the_benchmarks_baseline_computes_the_same_statistic():
+    baseline = runpy.run_path(ROOT / "benchmarks" / "baseline.py")
+    x = pc.load_comets()[["x", "y", "z"]].to_numpy()
+    law = pc.fit(x, 4).distribution
+    assert pc.gof_statistic(x, law) == pytest.approx(
+        baseline["anderson_darling"](x, law.mu, law.rho, 4), abs=1e-9
+    )
