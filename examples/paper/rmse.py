@@ -22,7 +22,7 @@ def squared_errors(x: np.ndarray, k: int, mu: np.ndarray, rho: float) -> dict:
     return errors
 
 
-args = make_parser(__doc__, 1000, "samples for each point; the paper has 10,000").parse_args()
+args = make_parser(__doc__, 400, "samples for each point; the paper has 10,000").parse_args()
 rng = np.random.default_rng(args.seed)
 
 rows = {}

@@ -183,7 +183,7 @@ class ModeJump(BlockedStep):
             proposal = self._proposals[at]
             assert proposal is not None
             drawn, reachable = proposal(mask, values, self.rng)
-            drawn, valid = np.ascontiguousarray(drawn), valid & reachable
+            valid &= reachable
             for index, candidate in enumerate(candidates):
                 candidate[at] = drawn[index, ...]
         scores = np.full(self.n_candidates + 1, -np.inf)

@@ -36,17 +36,18 @@ class PriorProposal:
             returned = transform.backward(free, *rv.owner.inputs)
         if transform is sphere_transform:  # The radius is independent of all else. It stays.
             free = free * pt.sqrt(square_length(value))[..., None]
-        # A transform such as `ordered` reaches only part of the prior's support.
-        reachable = pt.isclose(returned, drawn).reshape((count, -1)).all(axis=1)
-        outputs = model.replace_rvs_by_values([free.astype(value.dtype), reachable])
+        outputs = model.replace_rvs_by_values([free.astype(value.dtype), drawn, returned])
         self._generators = find_rng_nodes(outputs)
         self._draw = Interpreted([mask, *model.value_vars], outputs)
 
     def __call__(
         self, mask: np.ndarray, values: list[np.ndarray], rng: np.random.Generator
-    ) -> list[np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the candidates, and which of them are valid."""
         for generator in self._generators:
             generator.set_value(np.random.default_rng(rng.integers(2**63)), borrow=True)
         with np.errstate(all="ignore"):
-            return self._draw(mask, *values)
+            free, drawn, returned = self._draw(mask, *values)
+            # A transform such as `ordered` reaches only part of the prior's support.
+            is_reached = np.abs(returned - drawn) <= 1e-8 * (1 + np.abs(drawn))
+        return np.ascontiguousarray(free), is_reached.reshape(len(free), -1).all(axis=1)

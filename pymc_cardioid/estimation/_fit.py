@@ -63,6 +63,9 @@ def fit(
     --------
     >>> pc.fit(pc.load_comets()[["x", "y", "z"]], k=2)
     Cardioid of order 2 on S^2, fitted to 601 points by maximum likelihood
+      rho     0.4636   se 0.0939   95% interval (0.2795, 0.6477)
+      mu      (0.0596, -0.0069, 0.9982)   se 0.1159 rad   95% cap 16.3 deg
+      loglik  -1507.72   AIC 3021.44   BIC 3034.63
     """
     x = as_sample(x)
     return fit_sample(x, check_estimator(x, k, method, mu, sign))

@@ -51,7 +51,7 @@ class FitResult:
     --------
     >>> result = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2)
     >>> print(result.rho_interval(level=0.9))
-    (0.3084, 0.6188)
+    (0.3091, 0.6181)
     """
 
     distribution: FrozenCardioid

@@ -42,7 +42,8 @@ def _log_grid_size(k: int, d: int) -> float:
 
 def is_exhaustive(k: int, d: int) -> bool:
     """Tell whether the search covers every peak that the likelihood can have."""
-    return k == 1 or d == 1 or (d <= 8 and _log_grid_size(k, d) <= math.log(_MAX_GRID))
+    # The size of the grid understates what high dimensions need, since the area shrinks there.
+    return k == 1 or d == 1 or (d <= 5 and _log_grid_size(k, d) <= math.log(_MAX_GRID))
 
 
 @functools.lru_cache(maxsize=32)

@@ -62,7 +62,7 @@ def gof_statistic(
     --------
     >>> x = pc.load_comets()[["x", "y", "z"]]
     >>> round(pc.gof_statistic(x, pc.fit(x, k=2).distribution), 3)
-    1.317
+    1.218
     """
     dist = check_distribution(dist, "dist")
     x = as_sample(x, d=dist.d, min_rows=2)

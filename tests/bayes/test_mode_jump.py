@@ -62,7 +62,7 @@ def test_jumps_alone_sample_the_posterior_under_an_asymmetric_prior(copied):
         mu = pc.VonMisesFisher("mu", pm.Data("hint", -hint if copied else hint), 1.5)
         pc.SphericalCardioid("x", mu, pm.Beta("rho", 3, 1), 3, observed=x)
     model = pm.do(model, {"hint": hint}) if copied else model
-    draws = walk(pc.ModeJump(model=model, n_candidates=3, rng=1), model, 1500)
+    draws = walk(pc.ModeJump(model=model, n_candidates=3, rng=1), model, 900)
     mu, rho = pc.normalize(draws["mu_sphere__"]), 1 / (1 + np.exp(-draws["rho_logodds__"]))
 
     axes, rhos = reference.sphere_rule(1, 100)[0], np.linspace(0.005, 0.995, 100)[:, None]

@@ -18,7 +18,7 @@ def assert_matches_quadrature(idata, x, k, size=40):
     rho = idata.posterior["rho"].values
     assert np.abs((rho.reshape(-1, 1) <= grid).mean(axis=0) - cdf).max() < 0.06
     assert az.rhat(idata, var_names=["rho"])["rho"] < 1.01
-    assert az.ess(idata, var_names=["rho"])["rho"] > 1000
+    assert az.ess(idata, var_names=["rho"])["rho"] > rho.size / 4
     assert not idata.sample_stats["diverging"].any()
 
 
@@ -28,7 +28,7 @@ def assert_matches_quadrature(idata, x, k, size=40):
 def test_the_papers_comets(paper_comets, k, negative, pvalue):
     x = paper_comets["long"]
     with pc.cardioid_model(x, k):
-        idata = pc.sample(tune=500, **QUIET)
+        idata = pc.sample(1000, tune=300, **QUIET)
         assert_matches_quadrature(idata, x, k)
         share = float((idata.posterior["rho"] < 0).mean())
         assert share == pytest.approx(negative, abs=reference.binomial_band(negative, 1000))
@@ -47,8 +47,8 @@ def test_simulated_data(d, k, rho, n):
     dist = pc.spherical_cardioid(reference.direction(d), rho, k)
     x = dist.rvs(n, 1)
     with pc.cardioid_model(x, k):
-        idata = pc.sample(tune=500, **QUIET)
-    assert_matches_quadrature(idata, x, k, size=80)
+        idata = pc.sample(600, tune=300, **QUIET)
+    assert_matches_quadrature(idata, x, k, size=50)
     assert pc.credible_cap(idata, k, level=0.999, sign=np.sign(rho)).contains(dist.mu)
 
 

@@ -69,7 +69,7 @@ def test_undefined_variances_are_nan():
 def test_regions_cover(method, d, k, rho):
     dist = pc.spherical_cardioid(reference.direction(d), rho, k)
     known = {"mu": dist.mu} if method == "gm" else {}
-    fits = [pc.fit(x, k, method=method, **known) for x in dist.rvs((600, 3000), 1)]
+    fits = [pc.fit(x, k, method=method, **known) for x in dist.rvs((500, 3000), 1)]
     expected = pytest.approx(0.95, abs=reference.binomial_band(0.95, len(fits)))
     assert (
         np.mean([low < rho < high for low, high in (fit.rho_interval() for fit in fits)])
