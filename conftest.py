@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent
 
 # Numba notices a change only in a kernel's own file, not in the files of what it calls.
 _sources = sorted((ROOT / "pymc_cardioid").rglob("*.py"))
-_compiled = [text for path in _sources if b"._jit import" in (text := path.read_bytes())]
+_compiled = [text for path in _sources if b"_jit" in (text := path.read_bytes())]
 _digest = hashlib.sha256(b"".join(_compiled)).hexdigest()[:12]
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / f"numba-{_digest}")
 os.environ["MPLBACKEND"] = "agg"

@@ -43,7 +43,7 @@ def main(draws: int, output: Path) -> None:
     right.scatter(check.observed, check.replicated, s=10, color="#0072B2")
     right.axline((0, 0), slope=1, color="0.5", ls="--")
     right.set(xlabel="discrepancy of the data", ylabel="discrepancy of a replicate")
-    right.set_title(f"Bayesian p-value {check.pvalue:.2f}: the share above the line")
+    right.set_title(f"Share above the line: p = {check.pvalue:.2f}")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "mixture.png", dpi=150)
     print(f"Saved {output / 'mixture.png'}")
@@ -51,6 +51,6 @@ def main(draws: int, output: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
+    parser.add_argument("--draws", type=int, default=500, help="posterior draws in each chain")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
     main(**vars(parser.parse_args()))

@@ -71,8 +71,9 @@ def test_the_papers_experiments(run, arguments, text, saved):
     assert saved in files
 
 
-def test_snapshot_gives_the_papers_samples(snapshot_path, paper_comets):
+def test_snapshot_gives_the_papers_samples(snapshot_path, paper_comets, capsys):
     groups = read_snapshot(snapshot_path)
+    assert "57 comets have no period" in capsys.readouterr().out
     assert {name: len(x) for name, x in groups.items()} == {"long": 610, "short": 784}
     assert_allclose(groups["long"], paper_comets["long"], atol=1e-13)
 

@@ -32,7 +32,7 @@ else:
 rng = np.random.default_rng(args.seed)
 options = {"sign": 1, "n_resamples": args.replications, "rng": rng, "progressbar": False}
 maps, map_axes = plt.subplots(
-    1, 2, figsize=(13, 4), layout="constrained", subplot_kw={"projection": "mollweide"}
+    2, 1, figsize=(7.5, 8.5), layout="constrained", subplot_kw={"projection": "mollweide"}
 )
 ecdfs, ecdf_axes = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
 for (name, k), map_ax, ecdf_ax in zip(ORDERS.items(), map_axes, ecdf_axes, strict=True):

@@ -35,7 +35,7 @@ for k in (1, 2):
         ax.plot(grid, stats.norm.pdf(grid, scale=sd), color=COLORS[0], label="limit")
         symbol = r"\hat\mu_1 - \mu_1" if name == "mu" else r"\hat\rho - \rho"
         ax.set(title=f"{method.upper()}, k = {k}", xlabel=rf"$\sqrt{{n}}\,({symbol})$")
-axes[0, 0].legend(frameon=False, fontsize="small", loc="upper left")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
 figure.supylabel("density", fontsize="medium")
 
 table = pd.DataFrame(rows, columns=["k", "parameter", "method", "mean", "sd", "formula"])

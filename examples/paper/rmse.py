@@ -49,6 +49,8 @@ for k in (1, 2):
                 ax.loglog(curves[name, method], style, color=color, ms=3, label=method.upper())
         guide = curves[name, "mm"].iloc[-1] * np.sqrt(SIZES[-1] / SIZES[-6:])
         ax.loglog(SIZES[-6:], 1.5 * guide, color="0.6", lw=1, label=r"slope $-1/2$")
+        ax.set_xscale("log", base=2)
+        ax.set_yscale("log", base=2)
         ax.set_title(rf"$\hat\{name}$, d = {d}, $\rho$ = {rho}", fontsize="medium")
     axes[0, 1].legend(frameon=False, fontsize="small")
     figure.supxlabel("sample size n")

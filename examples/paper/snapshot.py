@@ -73,15 +73,19 @@ def read_snapshot(path: Path) -> dict[str, np.ndarray]:
     _require(flags.isin(FLAGS), cells["frag"], "TRUE or FALSE")
     _require(cells["class"].str.fullmatch("[A-Za-z]{3}"), cells["class"], "a class, such as JFc")
     cells = cells[~cells["class"].str.upper().isin(["HYP", "PAR"]) & ~flags.map(FLAGS).astype(bool)]
+    has_period = ~cells["per_y"].isin(["", "NA"])
+    if not has_period.all():
+        print(f"{(~has_period).sum()} comets have no period, and so belong to neither group.")
+    cells = cells[has_period]
     # An inclination never reaches a thousand, so a comma in one is a decimal mark.
     mark = "," if cells["i"].str.contains(",").mean() > 0.5 else "."
     period, inclination, node = (_numbers(cells[name], mark) for name in ("per_y", "i", "om"))
     _require(period > 0, cells["per_y"], "a positive period, in years")
     _require(inclination.between(0, 180), cells["i"], "an inclination from 0 to 180 degrees")
     _require(node.between(-360, 360), cells["om"], "a longitude in degrees")
+    groups = {"long": period >= 200, "short": period < 200}
+    for name, rows in groups.items():
+        if rows.sum() < 4:
+            raise ValueError(f"it has {rows.sum()} {name}-period comets. A fit needs at least 4.")
     normals = pc.from_orbits(inclination, node, unit="deg")
-    groups = {"long": normals[period >= 200], "short": normals[period < 200]}
-    for name, x in groups.items():
-        if len(x) < 4:
-            raise ValueError(f"it has {len(x)} {name}-period comets. A fit needs at least 4.")
-    return groups
+    return {name: normals[rows] for name, rows in groups.items()}

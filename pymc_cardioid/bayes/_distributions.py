@@ -37,10 +37,10 @@ def _register(
     on_sphere = recipe["signature"].endswith("(p)")
     d = params[0].type.shape[-1] - 1 if on_sphere else None
     observed = check_observed(kwargs.pop("observed", None), d)
-    if observed is None:
+    if observed is None and "default_transform" not in kwargs:
         default = sphere_transform if on_sphere else pm.distributions.transforms.circular
-        # The default must give way, since the two would otherwise be chained.
-        kwargs.setdefault("default_transform", kwargs.pop("transform", default))
+        # A given transform replaces the default, since the two would otherwise be chained.
+        kwargs["default_transform"] = kwargs.pop("transform", default)
     return pm.CustomDist(name, *params, observed=observed, **recipe, **kwargs)
 
 

@@ -98,17 +98,15 @@ def check_battery(
     kinds = [check_kind(choice, n) for choice in directions]
     is_spread = bool({"uniform", "model"} & set(kinds))
     limit = min(MAX_DIRECTIONS, MAX_COORDINATES // (d + 1))
-    if n_directions is not None and not is_spread:
-        raise ValueError(
-            f"n_directions has no effect along {kinds[0]} directions. "
-            "Leave it out, or pass directions='uniform' or 'model'."
-        )
+    count = default_direction_count(k, d) if n_directions is None else n_directions
+    count = check_integer(count, "n_directions", 1, limit)
     # A stream of their own keeps the resamples the same for every choice of directions.
     rng = np.random.default_rng(rng.integers(2**63))
     if is_spread:
-        count = default_direction_count(k, d) if n_directions is None else n_directions
-        gammas = spread_directions(check_integer(count, "n_directions", 1, limit), d, rng)
+        gammas = spread_directions(count, d, rng)
     elif kinds == ["given"]:
+        if n_directions is not None:
+            raise ValueError("n_directions has no effect with an array of directions. Leave it out.")
         gammas = as_directions(directions[0], "directions", d).reshape(-1, d + 1)
         check_integer(len(gammas), "The number of rows of directions", 1, limit)
     else:

@@ -46,6 +46,7 @@ def gof_statistic(
     n_directions : int, optional
         The number of evenly spread directions for "uniform" and "model". By default 256 for
         d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
+        It has no effect along "sample".
     rng : int or numpy.random.Generator, optional
         The seed for the rotation of those directions.
 

@@ -168,7 +168,7 @@ def test_rounding_error_does_not_untie_points(d):
         ({"weight": "ks"}, "'ad', 'cvm'"),
         ({"directions": "random"}, "'auto', 'sample', 'uniform', 'model'"),
         ({"directions": [[1, 0]]}, "directions has vectors of 2"),
-        ({"directions": "sample", "n_directions": 10}, "no effect"),
+        ({"directions": [0, 0, 1], "n_directions": 10}, "no effect"),
         ({"directions": "uniform", "n_directions": 0}, "n_directions must be an integer from 1"),
         ({"rng": -1}, "rng must be"),
     ],
