@@ -18,7 +18,7 @@ rng = np.random.default_rng(1)
 
 
 def report(job: str, theirs: float, ours: float, target: float) -> None:
-    times = f"{1000 * theirs:,.4g} ms | {1000 * ours:,.3g} ms"
+    times = f"{1000 * theirs:,.1f} ms | {1000 * ours:,.2f} ms"
     print(f"| {job} | {times} | {theirs / ours:.1f} | {target} |", flush=True)
 
 

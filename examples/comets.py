@@ -61,7 +61,9 @@ def main(draws: int, resamples: int, output: Path) -> None:
     save("posterior")
     plot_predictions = getattr(az, "plot_ppc_dist", None) or az.plot_ppc  # ArviZ 1, or 0.
     plot_predictions(pc.project(thinned, test.fit.mu))
-    plt.gca().set(title="Data (black) and posterior predictions", xlabel=r"projection $x^\top \hat\mu$")
+    plt.gca().set(
+        title="Data (black) and posterior predictions", xlabel=r"projection $x^\top \hat\mu$"
+    )
     save("predictive")
 
     kept = table.index[table["p_ad_sample"] > 0.05].tolist()

@@ -57,9 +57,10 @@ def _draw_around(mu: np.ndarray, cosines: np.ndarray, rng: np.random.Generator) 
     """Draw a uniform point on each of the parallels at the given cosines from mu."""
     points = np.empty((len(cosines), len(mu)))
     for row, cosine in enumerate(cosines):
-        square = _fill_with_normals(points, row, rng)
+        _fill_with_normals(points, row, rng)
+        along, square = 1.0, 0.0
         # Where the normal vector was close to mu, one removal leaves a rounding error along it.
-        for _ in range(2):
+        while along**2 > 100 * square:
             along, square = 0.0, 0.0
             for axis in range(len(mu)):
                 along += points[row, axis] * mu[axis]

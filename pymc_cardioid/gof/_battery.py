@@ -106,7 +106,9 @@ def check_battery(
         gammas = spread_directions(count, d, rng)
     elif kinds == ["given"]:
         if n_directions is not None:
-            raise ValueError("n_directions has no effect with an array of directions. Leave it out.")
+            raise ValueError(
+                "n_directions has no effect with an array of directions. Leave it out."
+            )
         gammas = as_directions(directions[0], "directions", d).reshape(-1, d + 1)
         check_integer(len(gammas), "The number of rows of directions", 1, limit)
     else:
