@@ -32,6 +32,20 @@ class _Move(NamedTuple):
     copies: int
 
 
+def _compile_logp(model: Any, compile_kwargs: dict[str, Any]) -> Any:
+    """Return the joint log-density, with a first argument that says which priors count."""
+    counted = pt.tensor(dtype="bool", shape=(len(model.free_RVs),))
+    terms = model.logp([*model.free_RVs, *model.observed_RVs, *model.potentials], sum=False)
+    totals = [term.sum() for term in terms]
+    for at in range(len(model.free_RVs)):
+        totals[at] = pt.switch(counted[at], totals[at], 0)
+    with model:
+        inputs = [counted, *model.value_vars]
+        logp = pm.compile(inputs, pt.add(*totals, 0.0), on_unused_input="ignore", **compile_kwargs)
+    logp.trust_input = True
+    return logp
+
+
 @dataclass_state
 class _ModeJumpState(StepMethodState):
     tune: bool
@@ -103,23 +117,7 @@ class ModeJump(BlockedStep):
         self.vars = [v for at, v in enumerate(model.value_vars) if self._proposals.get(at)]
         self.var_names = tuple(value.name for value in self.vars)
         self.reset_tuning()
-
-        # With the prior as the proposal, the jumping variables' own terms cancel.
-        counted = pt.tensor(dtype="bool", shape=(len(self._names),))
-        terms = model.logp([*model.free_RVs, *model.observed_RVs, *model.potentials], sum=False)
-        logp = pt.add(
-            *(
-                pt.switch(counted[at], term.sum(), 0)
-                for at, term in enumerate(terms[: len(self._names)])
-            ),
-            *(term.sum() for term in terms[len(self._names) :]),
-            0.0,
-        )
-        with model:
-            self._logp = pm.compile(
-                [counted, *model.value_vars], logp, on_unused_input="ignore", **compile_kwargs or {}
-            )
-        self._logp.trust_input = True
+        self._logp = _compile_logp(model, compile_kwargs or {})
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
         """Try a jump for each of a few components."""
@@ -148,9 +146,8 @@ class ModeJump(BlockedStep):
         return self._score([np.asarray(point[name]) for name in self._names])
 
     def _score(self, values: list[np.ndarray], counted: np.ndarray | None = None) -> float:
-        score = float(
-            self._logp(np.ones(len(values), bool) if counted is None else counted, *values)
-        )
+        counted = np.ones(len(values), bool) if counted is None else counted
+        score = float(self._logp(counted, *values))
         return score if math.isfinite(score) else -math.inf
 
     def _plan(self, component: Component, model: Any, point: dict[str, np.ndarray]) -> _Move:
@@ -176,6 +173,7 @@ class ModeJump(BlockedStep):
 
     def _jump(self, move: _Move, values: list[np.ndarray]) -> list[np.ndarray]:
         """Return new values, or the same list if the jump is rejected."""
+        # With the prior as the proposal, the jumping variables' own terms cancel.
         counted = np.array([at not in move.masks for at in range(len(values))])
         candidates = [list(values) for _ in range(self.n_candidates)]
         valid = np.ones(self.n_candidates, bool)

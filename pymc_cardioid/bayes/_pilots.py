@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compute._progress import ProgressBar
 from ._stacks import seed_step
 
 Point = dict[str, np.ndarray]
@@ -32,16 +33,22 @@ def _jittered(
 
 
 def find_starts(
-    step: Any, origin: Point, log_density: Callable[[Point], float], rng: np.random.Generator
+    step: Any,
+    origin: Point,
+    log_density: Callable[[Point], float],
+    rng: np.random.Generator,
+    progressbar: bool,
 ) -> list[Point]:
     """Return the last draws of the pilot that ends highest. `step` is left as it was."""
     fresh_state = step.sampling_state
     ends = []
-    for pilot_rng in rng.spawn(_PILOTS):
-        seed_step(step, pilot_rng, _LENGTH)
-        draws = [_jittered(origin, log_density, pilot_rng)]
-        for _ in range(_LENGTH):
-            draws.append(step.step(draws[-1])[0])
-        ends.append(draws[-_SCORED:])
-        step.sampling_state = fresh_state
+    with ProgressBar("Searching for a mode", _PILOTS * _LENGTH, enabled=progressbar) as bar:
+        for pilot_rng in rng.spawn(_PILOTS):
+            seed_step(step, pilot_rng, _LENGTH)
+            draws = [_jittered(origin, log_density, pilot_rng)]
+            for _ in range(_LENGTH):
+                draws.append(step.step(draws[-1])[0])
+                bar.advance(1)
+            ends.append(draws[-_SCORED:])
+            step.sampling_state = fresh_state
     return max(ends, key=lambda draws: np.mean([log_density(draw) for draw in draws]))[::-1]

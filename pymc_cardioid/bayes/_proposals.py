@@ -13,13 +13,22 @@ from ._sites import site_of
 from ._transform import sphere_transform, square_length
 
 
-def _repeated(rv: Any, count: int) -> Any:
+def _redrawn(rv: Any, mask: Any, count: int) -> Any:
+    """Return `count` copies of the variable, with new draws where `mask` is true."""
     site = site_of(rv)
     if site is None or site.family == "UniformSphere":
-        return change_dist_size(rv, count, expand=True)
-    # In a copy of a model, as from pm.do, a resized CustomDist would keep the original's parents.
+        fresh = change_dist_size(rv, count, expand=True)
+        return pt.where(pt.shape_padright(mask, rv.ndim - mask.ndim), fresh, rv)
+    # Our draws are costly, so only the masked ones are made. Resizing would not do anyway: in a
+    # copy of a model, as from pm.do, a resized CustomDist keeps the original's parents.
+    core, (chosen,) = (site.d + 1,) if site.d else (), pt.nonzero(mask.ravel())
+    mu = pt.broadcast_to(site.params[0], rv.shape).reshape((-1, *core))[chosen]
+    concentration = pt.broadcast_to(site.params[1], mask.shape).ravel()[chosen]
     order = () if site.family == "VonMisesFisher" else (site.k,)
-    return getattr(_distributions, site.family).dist(*site.params, *order, shape=(count, *rv.shape))
+    family = getattr(_distributions, site.family)
+    fresh = family.dist(mu, concentration, *order, size=(count, chosen.size))
+    copies = pt.broadcast_to(rv.reshape((-1, *core)), (count, mask.size, *core))
+    return copies[:, chosen].set(fresh).reshape((count, *rv.shape))
 
 
 class PriorProposal:
@@ -27,9 +36,8 @@ class PriorProposal:
 
     def __init__(self, model: Any, rv: Any, count: int) -> None:
         value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
-        support = rv.owner.op.ndim_supp
-        mask = pt.tensor(dtype="bool", shape=(None,) * (rv.ndim - support))
-        drawn = pt.where(pt.shape_padright(mask, support), _repeated(rv, count), rv)
+        mask = pt.tensor(dtype="bool", shape=(None,) * (rv.ndim - rv.owner.op.ndim_supp))
+        drawn = _redrawn(rv, mask, count)
         free = returned = drawn
         if transform is not None:
             free = transform.forward(drawn, *rv.owner.inputs)

@@ -142,7 +142,8 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
     if not np.isfinite(jump._log_density(origin)):
         model.check_start_vals(origin)
     step = CompoundStep([jump, *steps] if jump.vars else steps)
-    starts = find_starts(step, origin, jump._log_density, pilot_rng)
+    progressbar = bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet")
+    starts = find_starts(step, origin, jump._log_density, pilot_rng, progressbar)
     return pm.sample(
         draws,
         chains=chains,

@@ -2,7 +2,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pymc_cardioid as pc
 from tests import reference
@@ -88,3 +88,18 @@ def test_candidates_that_a_transform_cannot_reach_are_rejected():
     (kappa,) = (values for name, values in draws.items() if name.startswith("kappa"))
     assert np.isfinite(kappa).all()
     assert len(np.unique(kappa[:, 1])) > 1
+
+
+@pytest.mark.parametrize("on_circle", [False, True])
+def test_a_jump_draws_its_entry_from_that_entrys_own_prior(on_circle):
+    modes = np.array([0.5, -2.0, 2.0])
+    with pm.Model() as model:
+        if on_circle:
+            pc.CircularCardioid("mu", modes, 1.0)
+        else:
+            pc.VonMisesFisher("mu", pc.from_angles(modes, unit="rad"), [3, 30, 300])
+    (draws,) = walk(pc.ModeJump(model=model, n_candidates=2, rng=1), model, 120).values()
+    angles = draws if on_circle else pc.to_angles(draws, unit="rad")
+    kappas = np.array([3, 30, 300])
+    expected = np.full(3, 0.5) if on_circle else special.i1e(kappas) / special.i0e(kappas)
+    assert (stats.ttest_1samp(np.cos(angles - modes), expected[None]).pvalue > 1e-3).all()
