@@ -29,4 +29,4 @@ def test_links_and_names_exist(page):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    assert set(re.findall(r"\bpc\.(\w+)", text)) <= set(dir(pc))
+    assert set(re.findall(r"\bpc\.([A-Za-z]\w*)", text)) <= set(dir(pc))

@@ -2,9 +2,10 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ StopFlag = np.ndarray
 
 _POLL_SECONDS = 0.1
 _BRIEF_WORK = 3e7
+_BLAS_HOLDER = threading.Lock()
 
 
 def new_stop_flag() -> StopFlag:
@@ -35,9 +37,21 @@ def _native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, unless another run in this process already does.
+
+    A second holder would take that limit for the original setting, and later restore it.
+    """
+    with ExitStack() as cleanup:
+        if _BLAS_HOLDER.acquire(blocking=False):
+            cleanup.callback(_BLAS_HOLDER.release)
+            cleanup.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+        yield
+
+
 def _run_serially(task: Callable[[StopFlag], Result], stop: StopFlag) -> Result:
-    # Some BLAS libraries take a limit for the whole process, and others for each thread.
-    with _native_pools().limit(limits=1, user_api="blas"):
+    with _serial_blas():  # The task may be in another process.
         return task(stop)
 
 
@@ -56,7 +70,7 @@ def run_tasks(
             if not future.done():
                 future.cancel()
 
-    with _native_pools().limit(limits=1, user_api="blas"), ExitStack() as cleanup:
+    with _serial_blas(), ExitStack() as cleanup:
         if isinstance(workers, Executor):
             executor = workers
         else:
