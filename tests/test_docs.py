@@ -1,5 +1,7 @@
 """The code in the README and the manual runs, and their links lead somewhere."""
 
+import contextlib
+import io
 import re
 from pathlib import Path
 
@@ -16,10 +18,12 @@ CODE = {
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
-def test_code_runs(page, tmp_path, monkeypatch, capsys, short_chains):
+def test_code_runs(page, tmp_path, monkeypatch, short_chains):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(CODE[page]), str(page), "exec"), {"__name__": "__main__"})
-    printed = capsys.readouterr().out
+    # PyMC keeps the stderr that it first sees, and capsys would close that.
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        exec(compile("\n".join(CODE[page]), str(page), "exec"), {"__name__": "__main__"})
+    printed = output.getvalue()
     assert printed
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
 

@@ -1,5 +1,7 @@
 """Every example runs at a small size."""
 
+import contextlib
+import io
 import re
 import runpy
 import sys
@@ -16,14 +18,15 @@ read_snapshot = runpy.run_path(ROOT / "examples" / "paper" / "snapshot.py")["rea
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch):
     def run(script, *arguments):
         path = ROOT / script
         monkeypatch.chdir(tmp_path)
         monkeypatch.syspath_prepend(path.parent)
         monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
-        runpy.run_path(str(path), run_name="__main__")
-        return capsys.readouterr().out, {file.name for file in tmp_path.glob("figures/*")}
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            runpy.run_path(str(path), run_name="__main__")
+        return output.getvalue(), {file.name for file in tmp_path.glob("figures/*")}
 
     return run
 
