@@ -59,8 +59,11 @@ def main(draws: int, resamples: int, output: Path) -> None:
     print(check)
     pc.plot_posterior_direction(idata, k=2)
     save("posterior")
-    plot_predictions = getattr(az, "plot_ppc_dist", None) or az.plot_ppc  # ArviZ 1, or 0.
-    plot_predictions(pc.project(thinned, test.fit.mu))
+    projected = pc.project(thinned, test.fit.mu)
+    if hasattr(az, "plot_ppc_dist"):
+        az.plot_ppc_dist(projected)
+    else:  # Before ArviZ 1.
+        az.plot_ppc(projected, mean=False)
     plt.gca().set(
         title="Data (black) and posterior predictions", xlabel=r"projection $x^\top \hat\mu$"
     )

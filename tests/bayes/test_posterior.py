@@ -22,8 +22,9 @@ def assert_matches_quadrature(idata, x, k, size=40):
     assert not idata.sample_stats["diverging"].any()
 
 
+# The p-values are from importance sampling of the posterior, against 10,000 null statistics.
 @pytest.mark.parametrize(
-    ("k", "negative", "pvalue"), [(1, 0, 0.02), (2, 0.035, 0.09), (3, 0, None), (4, 0.696, None)]
+    ("k", "negative", "pvalue"), [(1, 0, 0.028), (2, 0.035, 0.11), (3, 0, None), (4, 0.696, None)]
 )
 def test_the_papers_comets(paper_comets, k, negative, pvalue):
     x = paper_comets["long"]
@@ -34,9 +35,7 @@ def test_the_papers_comets(paper_comets, k, negative, pvalue):
         assert share == pytest.approx(negative, abs=reference.binomial_band(negative, 1000))
         if pvalue:
             check = pc.posterior_predictive_check(idata, n_draws=2000, random_seed=1)
-            assert check.pvalue == pytest.approx(
-                pvalue, abs=0.005 + reference.binomial_band(pvalue, 2000)
-            )
+            assert check.pvalue == pytest.approx(pvalue, abs=reference.binomial_band(pvalue, 2000))
 
 
 @pytest.mark.parametrize(
