@@ -14,18 +14,23 @@ import pymc as pm
 
 import pymc_cardioid as pc
 
+LABELS = ["under 1", "1 to 2", "2 to 4", "over 4"]
+comets = pc.load_comets("long")
+band = pd.cut(comets["perihelion"], [0, 1, 2, 4, np.inf], labels=LABELS).cat.codes.to_numpy()
 
-def main(draws: int, output: Path) -> None:
-    comets = pc.load_comets("long")
-    labels = ["under 1", "1 to 2", "2 to 4", "over 4"]
-    band = pd.cut(comets["perihelion"], [0, 1, 2, 4, np.inf], labels=labels).cat.codes.to_numpy()
 
-    with pm.Model(coords={"band": labels, "axis": ["x", "y", "z"]}):
+def build_model() -> pm.Model:
+    with pm.Model(coords={"band": LABELS, "axis": ["x", "y", "z"]}) as model:
         mu = pc.UniformSphere("mu", dims="axis")
         level, spread = pm.Normal("level", 0, 0.7), pm.HalfNormal("spread", 0.4)
         offset = pm.Normal("offset", dims="band")
         rho = pm.Deterministic("rho", pm.math.tanh(level + spread * offset), dims="band")
         pc.SphericalCardioid("x", mu, rho[band], k=2, observed=comets[["x", "y", "z"]])
+    return model
+
+
+def main(draws: int, output: Path) -> None:
+    with build_model():
         idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 500), random_seed=1)
 
@@ -33,13 +38,13 @@ def main(draws: int, output: Path) -> None:
     rho = idata.posterior["rho"]
     low, median, high = rho.quantile([0.05, 0.5, 0.95], ("chain", "draw")).values
     table = {"comets": np.bincount(band), "median rho": median, "5%": low, "95%": high}
-    print(pd.DataFrame(table, index=pd.Index(labels, name="perihelion, au")).round(2))
-    rises = float((rho.sel(band=labels[-1]) > rho.sel(band=labels[0])).mean())
+    print(pd.DataFrame(table, index=pd.Index(LABELS, name="perihelion, au")).round(2))
+    rises = float((rho.sel(band=LABELS[-1]) > rho.sel(band=LABELS[0])).mean())
     print(f"P(rho is higher in the farthest band than in the nearest) = {rises:.2f}")
     print(check)
 
     figure, ax = plt.subplots(figsize=(5.5, 3.6), layout="constrained")
-    ax.errorbar(labels, median, [median - low, high - median], fmt="o", color="#0072B2", capsize=4)
+    ax.errorbar(LABELS, median, [median - low, high - median], fmt="o", color="#0072B2", capsize=4)
     ax.axhline(0, color="0.5", ls="--", lw=1)
     ax.set(xlabel="perihelion distance (au)", ylabel=r"$\rho$: median and 90% interval")
     output.mkdir(parents=True, exist_ok=True)

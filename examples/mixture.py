@@ -9,11 +9,11 @@ import pymc as pm
 
 import pymc_cardioid as pc
 
+x = pc.load_comets("all")[["x", "y", "z"]].to_numpy()
 
-def main(draws: int, output: Path) -> None:
-    x = pc.load_comets("all")[["x", "y", "z"]].to_numpy()
 
-    with pm.Model(coords={"cluster": ["broad", "tight"], "axis": ["x", "y", "z"]}):
+def build_model() -> pm.Model:
+    with pm.Model(coords={"cluster": ["broad", "tight"], "axis": ["x", "y", "z"]}) as model:
         weight = pm.Dirichlet("weight", np.ones(3))
         mu, rho = pc.UniformSphere("mu", dims="axis"), pm.Uniform("rho", -1, 1)
         center = pc.UniformSphere("center", dims=("cluster", "axis"))
@@ -24,6 +24,11 @@ def main(draws: int, output: Path) -> None:
             *(pc.VonMisesFisher.dist(center[i], kappa[i]) for i in range(2)),
         ]
         pm.Mixture("x", weight, parts, observed=x)
+    return model
+
+
+def main(draws: int, output: Path) -> None:
+    with build_model():
         idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 300), random_seed=1)
 

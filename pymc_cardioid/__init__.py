@@ -24,41 +24,41 @@ from .sphere._coordinates import (
 )
 
 if _typing.TYPE_CHECKING:
-    from .bayes._distributions import (
+    from .bayes.distributions._families import (
         CircularCardioid,
         SphericalCardioid,
         UniformSphere,
         VonMisesFisher,
     )
-    from .bayes._mode_jump import ModeJump
-    from .bayes._models import cardioid_model
-    from .bayes._predictive_check import posterior_predictive_check
-    from .bayes._projection import project
-    from .bayes._sampling import sample
-    from .bayes._summaries import align, credible_cap
-    from .bayes._transform import sphere_transform
+    from .bayes.distributions._models import cardioid_model
+    from .bayes.distributions._transform import sphere_transform
+    from .bayes.posterior._predictive_check import posterior_predictive_check
+    from .bayes.posterior._projection import project
+    from .bayes.posterior._summaries import align, credible_cap
+    from .bayes.sampling._mode_jump import ModeJump
+    from .bayes.sampling._sample import sample
     from .plots._directions import plot_directions
     from .plots._fit_checks import plot_null_distribution, plot_projected_ecdf
     from .plots._posterior import plot_posterior_direction
 
 # These need PyMC or Matplotlib, which take seconds to import. They load on first use.
 _LAZY_MODULES = {
-    "CircularCardioid": "bayes._distributions",
-    "ModeJump": "bayes._mode_jump",
-    "SphericalCardioid": "bayes._distributions",
-    "UniformSphere": "bayes._distributions",
-    "VonMisesFisher": "bayes._distributions",
-    "align": "bayes._summaries",
-    "cardioid_model": "bayes._models",
-    "credible_cap": "bayes._summaries",
+    "CircularCardioid": "bayes.distributions._families",
+    "ModeJump": "bayes.sampling._mode_jump",
+    "SphericalCardioid": "bayes.distributions._families",
+    "UniformSphere": "bayes.distributions._families",
+    "VonMisesFisher": "bayes.distributions._families",
+    "align": "bayes.posterior._summaries",
+    "cardioid_model": "bayes.distributions._models",
+    "credible_cap": "bayes.posterior._summaries",
     "plot_directions": "plots._directions",
     "plot_null_distribution": "plots._fit_checks",
     "plot_posterior_direction": "plots._posterior",
     "plot_projected_ecdf": "plots._fit_checks",
-    "posterior_predictive_check": "bayes._predictive_check",
-    "project": "bayes._projection",
-    "sample": "bayes._sampling",
-    "sphere_transform": "bayes._transform",
+    "posterior_predictive_check": "bayes.posterior._predictive_check",
+    "project": "bayes.posterior._projection",
+    "sample": "bayes.sampling._sample",
+    "sphere_transform": "bayes.distributions._transform",
 }
 
 __all__ = [

@@ -12,16 +12,34 @@ import pytest
 import pymc_cardioid as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = ["compute", "sphere", "datasets", "distribution", "estimation", "gof", "bayes", "plots"]
+LAYERS = [
+    "compute",
+    "sphere",
+    "datasets",
+    "distribution",
+    "estimation",
+    "gof",
+    "bayes/distributions",
+    "bayes/sampling",
+    "bayes/posterior",
+    "bayes",
+    "plots",
+]
+
+
+def layer_of(path):
+    return LAYERS.index(path.relative_to(PACKAGE).as_posix())
 
 
 def test_each_layer_imports_only_those_before_it():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
-    for path in PACKAGE.glob("*/*.py"):
-        earlier = LAYERS[: LAYERS.index(path.parent.name)]
+    folders = {path.parent for path in PACKAGE.glob("*/**/__init__.py")}
+    assert folders == {PACKAGE / layer for layer in LAYERS}
+    for path in PACKAGE.glob("*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert (node.module or "").split(".")[0] in earlier, f"{path}: {ast.unparse(node)}"
+            if isinstance(node, ast.ImportFrom) and node.level:
+                source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                folder = source if source.is_dir() else source.parent
+                assert layer_of(folder) <= layer_of(path.parent), f"{path}: {ast.unparse(node)}"
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 assert "pymc_cardioid" not in ast.unparse(node), path
 
@@ -52,7 +70,7 @@ def test_nothing_else_is_public():
 
 
 def results():
-    from pymc_cardioid.bayes._predictive_check import PredictiveCheck
+    from pymc_cardioid.bayes.posterior._predictive_check import PredictiveCheck
 
     x = pc.load_comets()[["x", "y", "z"]][:200]
     test = pc.gof_test(x, 1, n_resamples=39, rng=1)

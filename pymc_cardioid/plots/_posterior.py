@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes._summaries import cap_of, read_draws, shapes
+from ..bayes.posterior._draws import read_draws
+from ..bayes.posterior._summaries import cap_of, shapes
 from ..sphere._arguments import check_level, check_order
 from . import _map, _polar
 from ._style import DATA, MODEL, REGION, dots, legend_below
@@ -20,6 +21,7 @@ def plot_posterior_direction(
     mu: str = "mu",
     rho: str | None = "rho",
     level: float = 0.95,
+    angles: bool | None = None,
     ax: Any = None,
 ) -> Any:
     """Plot the draws of a direction, with their credible cap.
@@ -29,7 +31,7 @@ def plot_posterior_direction(
 
     Parameters
     ----------
-    idata, k, mu, rho, level
+    idata, k, mu, rho, level, angles
         As in `credible_cap`, for a single direction on the circle or the sphere.
     ax : matplotlib.axes.Axes, optional
         As in `plot_directions`.
@@ -48,7 +50,7 @@ def plot_posterior_direction(
     'mollweide'
     """
     k, level = check_order(k), check_level(level)
-    draws = read_draws(idata, k, mu, rho)
+    draws = read_draws(idata, k, mu, rho, angles)
     count, n_groups, size = draws.mu.shape
     if n_groups > 1:
         raise ValueError(

@@ -1,3 +1,4 @@
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -5,6 +6,8 @@ import pytest
 from scipy import special, stats
 
 import pymc_cardioid as pc
+from pymc_cardioid.bayes.sampling._chart import Places
+from pymc_cardioid.bayes.sampling._proposals import Proposal, learn_kernels
 from tests import reference
 
 
@@ -22,11 +25,17 @@ def walk(step, model, count):
 
 
 def jumping_entries(model):
-    names = [rv.name for rv in model.free_RVs]
-    moves = pc.ModeJump(model=model)._moves
+    step = pc.ModeJump(model=model)
+    owners = [
+        (model.values_to_rvs[value].name, index)
+        for value in model.value_vars
+        for at in [model.initial_point()[value.name]]
+        for index in np.arange(at.size) // (at.shape[-1] if "sphere" in value.name else 1)
+    ]
+    components = [sorted({owners[at] for at in chart.positions}) for chart in step._charts]
     return [
-        {names[at]: np.flatnonzero(mask).tolist() for at, mask in move.masks.items()}
-        for move in moves
+        {name: [index for one, index in entries if one == name] for name, _ in entries}
+        for entries in components
     ]
 
 
@@ -47,12 +56,46 @@ def test_each_component_of_a_mixture_jumps_alone():
     assert jumping_entries(model) == [{"mu": [0], "kappa": [0]}, {"mu": [1], "kappa": [1]}]
 
 
-def test_parents_and_improper_priors_are_held():
+def test_hyperparameters_and_improper_priors_jump_too():
     with pm.Model() as model:
-        scale = pm.HalfNormal("scale")
-        rho = pm.math.tanh(pm.Flat("flat") + scale * pm.Normal("child", 0, scale))
+        rho = pm.math.tanh(pm.Flat("flat") + pm.Normal("child", 0, pm.HalfNormal("scale")))
         pc.CircularCardioid("x", pm.VonMises("mu", 0, 1), rho, observed=[0.1, 0.2])
-    assert jumping_entries(model) == [{"mu": [0], "child": [0]}]
+        pm.Normal("aside")
+    assert jumping_entries(model) == [{"mu": [0], "flat": [0], "child": [0], "scale": [0]}]
+
+
+def test_a_pickled_model_has_the_same_components():
+    model = pc.cardioid_model(reference.uniform(4, 2, 1), 2)
+    for one in (model, cloudpickle.loads(cloudpickle.dumps(model))):
+        (chart,) = pc.ModeJump(model=one)._charts
+        assert ([len(at) for at in chart.directions], len(chart.reals), chart.copies) == ([3], 1, 2)
+
+
+@pytest.mark.parametrize(("size", "copies"), [(2, 3), (3, 2), (5, 1)])
+def test_the_proposal_draws_from_the_density_that_it_claims(size, copies):
+    rng = np.random.default_rng(1)
+    cloud = Places((pc.normalize(rng.normal(2, 1, (300, size))),), rng.normal(1, 0.3, (300, 2)))
+    origin = Places((cloud.directions[0][:1],), np.array([[0.5, -0.5]]))
+    proposal = Proposal(origin, learn_kernels(cloud, copies))
+    drawn = proposal.draw(20_000, rng)
+    # Importance weights of any other law average to 1, if the density is right.
+    other = stats.vonmises_fisher(np.ones(size) / size**0.5, 5).logpdf(drawn.directions[0])
+    other += np.log(reference.area(size - 1)) + stats.norm(1, 0.4).logpdf(drawn.reals).sum(axis=1)
+    weights = np.exp(other - proposal.log_density(drawn))
+    assert abs(weights.mean() - 1) < 3.5 * stats.sem(weights) < 0.1
+
+
+def test_the_proposal_is_learned_in_tuning_and_frozen_after():
+    model = pc.cardioid_model(pc.spherical_cardioid([0, 0, 1], 0.7, 2).rvs(30, 1), 2)
+    step = pc.ModeJump(model=model, n_candidates=2, rng=1)
+    walk(step, model, 150)
+    assert step._jumpers[0]._proposal.kernels is None
+    step.stop_tuning()
+    walk(step, model, 1)
+    proposal = step._jumpers[0]._proposal
+    walk(step, model, 100)
+    assert proposal.kernels is not None
+    assert step._jumpers[0]._proposal is proposal
 
 
 @pytest.mark.parametrize("copied", [False, True])
@@ -77,7 +120,7 @@ def test_jumps_alone_sample_the_posterior_under_an_asymmetric_prior(copied):
         assert stats.ttest_1samp(batch_means, (exact * mass).sum() / mass.sum()).pvalue > 1e-3
 
 
-def test_candidates_that_a_transform_cannot_reach_are_rejected():
+def test_entries_under_an_ordered_transform_jump():
     with pm.Model() as model:
         kappa = pm.LogNormal(
             "kappa", shape=2, transform=pm.distributions.transforms.ordered, initval=[1, 2]
@@ -91,15 +134,16 @@ def test_candidates_that_a_transform_cannot_reach_are_rejected():
 
 
 @pytest.mark.parametrize("on_circle", [False, True])
-def test_a_jump_draws_its_entry_from_that_entrys_own_prior(on_circle):
+def test_jumps_alone_sample_each_entrys_own_prior(on_circle):
     modes = np.array([0.5, -2.0, 2.0])
     with pm.Model() as model:
         if on_circle:
             pc.CircularCardioid("mu", modes, 1.0)
         else:
             pc.VonMisesFisher("mu", pc.from_angles(modes, unit="rad"), [3, 30, 300])
-    (draws,) = walk(pc.ModeJump(model=model, n_candidates=2, rng=1), model, 120).values()
+    (draws,) = walk(pc.ModeJump(model=model, n_candidates=40, rng=1), model, 190).values()
     angles = draws if on_circle else pc.to_angles(draws, unit="rad")
     kappas = np.array([3, 30, 300])
     expected = np.full(3, 0.5) if on_circle else special.i1e(kappas) / special.i0e(kappas)
-    assert (stats.ttest_1samp(np.cos(angles - modes), expected[None]).pvalue > 1e-3).all()
+    batches = np.cos(angles - modes).reshape(10, -1, 3).mean(axis=1)
+    assert (stats.ttest_1samp(batches, expected[None]).pvalue > 1e-3).all()

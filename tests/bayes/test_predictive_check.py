@@ -60,3 +60,12 @@ def test_angles(make_posterior):
     )
     with pytest.raises(ValueError, match=r"one of \['time'\]"):
         pc.posterior_predictive_check(idata, model=model)
+
+
+def test_a_potential_gets_a_warning(make_posterior):
+    with pm.Model():
+        rho = pm.Uniform("rho", -1, 1)
+        pc.SphericalCardioid("x", MU, rho, observed=X)
+        pm.Potential("selection", -len(X) * pm.math.log(1 + rho / 2))
+        with pytest.warns(UserWarning, match=r"Potentials \(selection\)"):
+            pc.posterior_predictive_check(make_posterior(rho=np.zeros((1, 1))), n_draws=2)

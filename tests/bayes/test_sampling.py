@@ -120,8 +120,17 @@ def test_data_of_a_mixture_are_checked(value, message):
             pc.sample()
 
 
-def test_latent_mixture_needs_the_transform():
+@pytest.mark.parametrize(
+    ("build", "transform"),
+    [
+        (lambda: pm.Mixture("mu", [0.5, 0.5], pc.VonMisesFisher.dist(np.eye(2), 1)), "sphere"),
+        (lambda: pm.Mixture("mu", [0.5, 0.5], pc.CircularCardioid.dist([0, 1], 1)), "circular"),
+        (lambda: pc.CircularCardioid("mu", 0, 1, default_transform=None), "circular"),
+        (lambda: pc.UniformSphere("mu", shape=3, transform=None), "sphere"),
+    ],
+)
+def test_a_latent_direction_needs_its_transform(build, transform):
     with pm.Model():
-        pm.Mixture("mu", [0.5, 0.5], pc.VonMisesFisher.dist(np.eye(2), 1))
-        with pytest.raises(ValueError, match="sphere_transform"):
+        build()
+        with pytest.raises(ValueError, match=f"default_transform=.*{transform}"):
             pc.sample()

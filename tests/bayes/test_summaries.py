@@ -88,3 +88,48 @@ def test_wrong_names(make_posterior):
         pc.credible_cap(idata, 2, mu="axis")
     with pytest.raises(TypeError, match=r"pc\.sample"):
         pc.align(np.zeros(3), 2)
+
+
+def test_any_selection_of_the_posterior(make_posterior):
+    mu, rho = cloud([0, 0.6, 0.8]), noisy(0.5)
+    idata = make_posterior(mu=mu * SIDES[..., None], rho=rho * SIDES)
+    whole = pc.credible_cap(idata, 1)
+    posterior = idata.posterior
+    dataset = getattr(posterior, "to_dataset", lambda: posterior)()
+    for form in (posterior, az.extract(idata), dataset.transpose(..., "draw", "chain")):
+        assert pc.credible_cap(form, 1).cosine == pytest.approx(whole.cosine)
+        aligned = pc.align(form, 1)
+        assert (type(aligned), aligned["mu"].dims) == (type(form), form["mu"].dims)
+        assert float(aligned["rho"].min()) > 0
+        assert float(aligned["mu"].isel(mu_dim_0=2).min()) > 0
+    for one in (idata.sel(chain=0), az.extract(idata.sel(chain=[0]), var_names="mu")):
+        cap = pc.credible_cap(one, 1, rho=None)
+        assert cap.contains(mu[0]).mean() == pytest.approx(0.95, abs=0.003)
+    with pytest.raises(ValueError, match="none of them is chain, draw or sample"):
+        pc.credible_cap(dataset.mean(("chain", "draw")), 1)
+
+
+SUMMARIES = [pc.align, pc.credible_cap, pc.plot_posterior_direction]
+
+
+@pytest.mark.parametrize("summary", SUMMARIES)
+def test_draws_that_are_not_radians_or_unit_vectors(make_posterior, summary):
+    with pytest.warns(UserWarning, match="looks like degrees"):
+        summary(make_posterior(mu=225 + 150 * noisy(0)), 1, rho=None)
+    with pytest.raises(ValueError, match="length is not 1"):
+        summary(make_posterior(mu=2 * cloud([0, 0, 1])), 1, rho=None)
+    groups_last = np.stack([cloud([0, 0, 1]), cloud([0, 1, 0])], axis=-1)
+    with pytest.raises(ValueError, match="last dimension"):
+        summary(make_posterior(mu=groups_last), 1, rho=None)
+
+
+def test_three_angles_or_one_vector(make_posterior):
+    mu = noisy([0.5, 1, 2], 3)
+    with pytest.warns(UserWarning, match="3 angles, but may be one vector"):
+        pc.credible_cap(make_posterior(mu=mu, rho=noisy(0.5)), 1)
+    for caps in (
+        pc.credible_cap(make_posterior(mu=mu), 1, rho=None, angles=True),
+        pc.credible_cap(make_posterior(mu=mu, rho=noisy(0.5, 3)), 1),
+    ):
+        centers = pc.to_angles([cap.center for cap in caps], unit="rad")
+        assert_allclose(centers, [0.5, 1, 2], atol=0.003)

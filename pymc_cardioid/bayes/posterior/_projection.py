@@ -5,10 +5,9 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..sphere._coordinates import circle_points
-from ..sphere._data import as_direction, as_directions, as_reals, is_off_sphere, lengths
-from ._results import get_variable
-from ._stacks import container_like, get_group
+from ...sphere._coordinates import circle_points
+from ...sphere._data import as_direction, as_directions, as_reals, is_off_sphere, lengths
+from ._containers import container_like, get_group, get_variable
 
 _PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive")
 

@@ -1,59 +1,18 @@
 """Summaries of a direction's posterior that respect the symmetry of its order."""
 
-import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..sphere._arguments import check_level, check_order, check_sign, warn
-from ..sphere._caps import Cap
-from ..sphere._coordinates import circle_angles, circle_points, wrap_radians
-from ..sphere._data import as_reals, is_off_sphere, lengths
-from ..sphere._symmetry import absorb_sign, canonical_mu, nearest_copy, nearest_cosine, sign_matters
-from ._results import get_variable
+from ...sphere._arguments import check_level, check_order, check_sign, warn
+from ...sphere._caps import Cap
+from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
+from ...sphere._data import lengths
+from ...sphere._symmetry import canonical_mu, nearest_copy, nearest_cosine, sign_matters
+from ._containers import get_draws, with_draws
+from ._draws import Draws, read_draws
 
 _NOTABLE_SHARE = 0.01
-
-
-class Draws(NamedTuple):
-    """Pooled draws. Where mu can absorb the sign of rho, it has."""
-
-    mu: np.ndarray  # (draws, groups, d + 1)
-    negative: np.ndarray  # (draws, groups): where rho was negative
-    groups: tuple[int, ...]
-    are_angles: bool
-
-
-def _is_negative(rho: np.ndarray, groups: tuple[int, ...]) -> np.ndarray:
-    """Return the sign of each direction's rho, from pooled draws."""
-    rows = rho.reshape(len(rho), -1)
-    if rho.shape[1:] in (groups, ()):
-        return rows < 0
-    if groups:
-        raise ValueError(
-            f"rho has shape {rho.shape[1:]}, but there are {groups} directions. "
-            "Name a rho that has one entry for each, or pass rho=None."
-        )
-    # The rhos of a shared axis change sign together. Their leading pattern says when.
-    pattern = np.linalg.svd(rows, full_matrices=False).Vh[0]
-    return (rows @ pattern * np.copysign(1, pattern.sum()) < 0)[:, None]
-
-
-def read_draws(idata: Any, k: int, mu: str, rho: str | None) -> Draws:
-    values = as_reals(get_variable(idata, "posterior", mu, "Name the direction with mu=."), mu)
-    values = values.reshape(-1, *values.shape[2:])
-    are_angles = values.ndim == 1 or values.shape[-1] < 2 or is_off_sphere(lengths(values)).any()
-    vectors = circle_points(values) if are_angles else values / lengths(values)[..., None]
-    groups, size = vectors.shape[1:-1], vectors.shape[-1]
-    vectors = vectors.reshape(len(vectors), -1, size)
-    negative = np.zeros(vectors.shape[:2], bool)
-    if rho is not None:
-        remedy = "Name it with rho=, or pass rho=None for a direction that has none."
-        rhos = as_reals(get_variable(idata, "posterior", rho, remedy), rho)
-        negative |= _is_negative(rhos.reshape(-1, *rhos.shape[2:]), groups)
-    if not sign_matters(k, size - 1):
-        vectors = absorb_sign(vectors, negative, k)
-    return Draws(vectors, negative, groups, bool(are_angles))
 
 
 def shapes(draws: Draws, k: int) -> np.ndarray:
@@ -88,7 +47,9 @@ def cap_of(vectors: np.ndarray, k: int, level: float) -> Cap:
     return Cap(center, float(cosine), k)
 
 
-def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any:
+def align(
+    idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho", angles: bool | None = None
+) -> Any:
     """Return a copy of a posterior, with equivalent draws brought together.
 
     For even k, mu and -mu give the same law, so the mean of the draws is near zero, and their
@@ -98,7 +59,8 @@ def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any
     Parameters
     ----------
     idata : arviz.InferenceData or xarray.DataTree
-        The result of sampling.
+        The result of sampling, or a selection from it. Its ``posterior`` and the result of
+        ``az.extract`` serve too.
     k : int
         The order.
     mu : str
@@ -106,10 +68,14 @@ def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any
     rho : str or None
         The name of its concentration, or None if it has none. No other variable is changed, not
         even one from which rho is computed.
+    angles : bool, optional
+        Whether `mu` holds radians. By default that is told from the draws, with a warning where
+        several angles could be one vector of the wrong length.
 
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
+        The same kind of container as `idata`.
 
     Warns
     -----
@@ -125,7 +91,7 @@ def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any
     array([0. , 0.6, 0.8])
     """
     k = check_order(k)
-    draws = read_draws(idata, k, mu, rho)
+    draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)
     warn_if_split(signs, mu, "Each sign is aligned on its own: summarise them apart.")
     vectors = draws.mu.copy()
@@ -139,15 +105,11 @@ def align(idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho") -> Any
         center = circle_angles(vectors.sum(axis=0))
         vectors = center + wrap_radians(circle_angles(vectors) - center)
 
-    aligned = copy.deepcopy(idata)
-    template = get_variable(idata, "posterior", mu, "")
-    aligned.posterior[mu] = template.copy(data=vectors.reshape(template.shape))
+    aligned = {mu: vectors}
     if rho is not None and not sign_matters(k, draws.mu.shape[-1] - 1):
-        template = get_variable(idata, "posterior", rho, "")
-        rows = template.values.reshape(len(vectors), -1)
-        flipped = np.where(draws.negative[:, : rows.shape[1]], -rows, rows)
-        aligned.posterior[rho] = template.copy(data=flipped.reshape(template.shape))
-    return aligned
+        rows = get_draws(idata, rho, "").values.reshape(len(vectors), -1)
+        aligned[rho] = np.where(draws.negative[:, : rows.shape[1]], -rows, rows)
+    return with_draws(idata, aligned)
 
 
 def credible_cap(
@@ -158,12 +120,13 @@ def credible_cap(
     rho: str | None = "rho",
     level: float = 0.95,
     sign: int | None = None,
+    angles: bool | None = None,
 ) -> Any:
     """Return the cap, around the centre of the draws, that holds a given share of them.
 
     Parameters
     ----------
-    idata, k, mu, rho
+    idata, k, mu, rho, angles
         As in `align`. The draws need not be aligned.
     level : float
         The posterior probability of the cap.
@@ -190,7 +153,7 @@ def credible_cap(
     Cap(within 36.9 degrees of +-(0.0000, 0.0000, 1.0000), cosine 0.8000)
     """
     k, level, sign = check_order(k), check_level(level), check_sign(sign)
-    draws = read_draws(idata, k, mu, rho)
+    draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)
     if sign is None or not sign_matters(k, draws.mu.shape[-1] - 1):
         warn_if_split(signs, mu, "Pass sign=1 or sign=-1 for the cap of one shape.")

@@ -4,13 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.basic import Variable
 
-from ..sphere._coordinates import wrap_radians
-from ..sphere._data import as_angles, as_directions, as_reals
+from ...sphere._coordinates import wrap_radians
+from ...sphere._data import as_angles, as_directions, as_reals
 from ._interpreter import current_value
+
+_RANGES = {"rho": (-1, 1), "kappa": (0, math.inf)}
 
 
 def is_symbolic(value: Any) -> bool:
@@ -21,7 +24,7 @@ def is_symbolic(value: Any) -> bool:
 
 def as_parameter(value: Any, name: str) -> Any:
     tensor = pt.as_tensor_variable(value if is_symbolic(value) else as_reals(value, name))
-    return tensor.astype("float64")
+    return tensor.astype(pytensor.config.floatX)
 
 
 def as_location(mu: Any) -> tuple[Any, int]:
@@ -38,16 +41,15 @@ def as_location(mu: Any) -> tuple[Any, int]:
     return mu, length - 1
 
 
-def check_known_range(value: Any, name: str, low: float, high: float) -> None:
-    if not is_symbolic(value):
-        values = as_reals(value, name)
+def check_known_values(given: dict[str, Any], *, on_sphere: bool) -> None:
+    """Check those of a constructor's arguments that are plain numbers."""
+    known = {name: value for name, value in given.items() if not is_symbolic(value)}
+    if on_sphere and "mu" in known:
+        as_directions(known["mu"], "mu")
+    for name in known.keys() & _RANGES:
+        values, (low, high) = as_reals(known[name], name), _RANGES[name]
         if (outside := (values < low) | (values > high)).any():
             raise ValueError(f"{name} must be in [{low}, {high}]; got {values[outside].flat[0]}.")
-
-
-def check_known_location(mu: Any) -> None:
-    if not is_symbolic(mu):
-        as_directions(mu, "mu")
 
 
 def check_data(data: Any, name: str, d: int | None) -> np.ndarray:

@@ -3,11 +3,11 @@
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from ..sphere._arguments import check_order, check_sign
-from ..sphere._data import as_sample
-from ..sphere._limits import MAX_ORDER_IN_PYMC
-from ..sphere._symmetry import rho_range
-from ._distributions import SphericalCardioid, UniformSphere
+from ...sphere._arguments import check_order, check_sign
+from ...sphere._data import as_sample
+from ...sphere._limits import MAX_ORDER_IN_PYMC
+from ...sphere._symmetry import rho_range
+from ._families import SphericalCardioid, UniformSphere
 
 
 def cardioid_model(x: ArrayLike, k: int = 1, *, sign: int | None = None) -> pm.Model:

@@ -1,6 +1,6 @@
 """Log-densities, draws and support points, as PyTensor graphs.
 
-The dimension `d` and the order `k` are Python integers. They are bound before PyMC sees these.
+The dimension `d` and the order `k` are Python integers. A draw takes its shape from `Noise`.
 """
 
 import math
@@ -10,20 +10,38 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.gradient import disconnected_grad
 
-from ..distribution._density import log_density_ratio
-from ..distribution._samplers import cardioid_cosine
-from ..sphere._coordinates import wrap_radians
-from ..sphere._data import LENGTH_SLACK
-from ..sphere._polynomials import log_area
-from ..sphere._quadrature import polar_rule
+from ...distribution._density import log_density_ratio
+from ...distribution._samplers import cardioid_cosine
+from ...sphere._coordinates import wrap_radians
+from ...sphere._data import LENGTH_SLACK
+from ...sphere._polynomials import log_area
+from ...sphere._quadrature import polar_rule
 from ._transform import direction_of, square_length
 
 _NODES = 64
 # Each of Wood's proposals is accepted with probability 0.65 or more, so all fail once in 10^9.
 _PROPOSALS = 20
+# Below this a von Mises-Fisher law is uniform, to rounding error.
+_FLAT_KAPPA = 1e-18
+
+
+class Noise:
+    """Independent draws for a batch of laws, which thread one generator through the graph."""
+
+    def __init__(self, rng: Any, batch: tuple[Any, ...]) -> None:
+        self.rng, self._batch = rng, batch
+
+    def draw(self, family: Any, *params: Any, each: tuple[int, ...] = ()) -> Any:
+        """Return draws of a PyMC distribution, with the shape `each` for every law."""
+        rv = family.dist(*params, size=(*self._batch, *each), rng=self.rng)
+        self.rng = rv.owner.outputs[0]
+        return rv
+
+    def points(self, d: int) -> Any:
+        """Return a uniform point of S^d for every law."""
+        return direction_of(self.draw(pm.Normal, each=(d + 1,)))
 
 
 def _is_unit(vectors: Any) -> Any:
@@ -32,14 +50,6 @@ def _is_unit(vectors: Any) -> Any:
 
 def _cosine(value: Any, mu: Any) -> Any:
     return pt.sum(direction_of(value) * direction_of(mu), axis=-1)
-
-
-def _batch_shape(size: Any, *params: Any) -> tuple[Any, ...]:
-    return tuple(pt.broadcast_shape(*params) if rv_size_is_none(size) else size)
-
-
-def _uniform_points(batch: tuple[Any, ...], d: int) -> Any:
-    return direction_of(pm.Normal.dist(size=(*batch, d + 1)))
 
 
 def _tangent(vectors: Any, mu: Any) -> Any:
@@ -73,12 +83,12 @@ def uniform_logp(value: Any, template: Any, *, d: int) -> Any:
     return pt.switch(_is_unit(value), -log_area(d), -np.inf)
 
 
-def uniform_draw(template: Any, size: Any, *, d: int) -> Any:
-    return _uniform_points(_batch_shape(size, template[..., 0]), d)
+def uniform_draw(noise: Noise, template: Any, *, d: int) -> Any:
+    return noise.points(d)
 
 
-def uniform_support_point(rv: Any, size: Any, template: Any, *, d: int) -> Any:
-    return pt.full_like(rv, 1 / math.sqrt(d + 1))
+def uniform_support_point(template: Any, *, d: int) -> Any:
+    return 1 / math.sqrt(d + 1)
 
 
 def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
@@ -86,23 +96,22 @@ def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     return _check_mu(_check_rho(pt.switch(_is_unit(value), logp, -np.inf), rho), mu)
 
 
-def _cardioid_cosines(rho: Any, batch: tuple[Any, ...], k: int, d: int) -> Any:
-    start, coin = _uniform_points(batch, d), pm.Uniform.dist(size=batch)
+def _cardioid_cosines(noise: Noise, rho: Any, k: int, d: int) -> Any:
+    start, coin = noise.points(d), noise.draw(pm.Uniform)
     rho = _check_rho(rho, rho, **_FOR_DRAWS)
     return cardioid_cosine(start[..., 0], start[..., 1], coin, rho, k, d)
 
 
-def cardioid_draw(mu: Any, rho: Any, size: Any, *, k: int, d: int) -> Any:
-    batch = _batch_shape(size, mu[..., 0], rho)
-    cosine = _cardioid_cosines(rho, batch, k, d)
-    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, _uniform_points(batch, d))
+def cardioid_draw(noise: Noise, mu: Any, rho: Any, *, k: int, d: int) -> Any:
+    cosine = _cardioid_cosines(noise, rho, k, d)
+    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, noise.points(d))
 
 
-def cardioid_support_point(rv: Any, size: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
+def cardioid_support_point(mu: Any, rho: Any, *, k: int, d: int) -> Any:
     # With a negative rho, mu is a minimum, and the first ridge is about pi / k from it.
     cosine = pt.switch(rho < 0, np.cos(np.pi / k), 1.0)
     weakest_axis = pt.eq(pt.arange(d + 1), pt.argmin(mu**2, axis=-1, keepdims=True))
-    return pt.full_like(rv, _on_parallel(mu, cosine, weakest_axis))
+    return _on_parallel(mu, cosine, weakest_axis)
 
 
 def vmf_logp(value: Any, mu: Any, kappa: Any, *, d: int) -> Any:
@@ -114,24 +123,32 @@ def vmf_logp(value: Any, mu: Any, kappa: Any, *, d: int) -> Any:
     return _check_mu(_check_kappa(pt.switch(_is_unit(value), logp, -np.inf), kappa), mu)
 
 
-def vmf_draw(mu: Any, kappa: Any, size: Any, *, d: int) -> Any:
-    """Take the first accepted of a fixed batch of proposals (Wood, 1994)."""
-    batch = _batch_shape(size, mu[..., 0], kappa)
-    kappa = _check_kappa(kappa, kappa, **_FOR_DRAWS)[..., None]
+def _vmf_cosines(noise: Noise, kappa: Any, d: int) -> Any:
+    if d == 1:
+        return pt.cos(noise.draw(pm.VonMises, 0.0, kappa))
+    if d == 2:  # The cosine is a truncated exponential.
+        kappa = pt.maximum(kappa, _FLAT_KAPPA)
+        return 1 + pt.log1p(noise.draw(pm.Uniform) * pt.expm1(-2 * kappa)) / kappa
+    # Take the first accepted of a fixed batch of proposals (Wood, 1994).
+    kappa = kappa[..., None]
     b = d / (2 * kappa + pt.sqrt(4 * kappa**2 + d**2))
-    beta = pm.Beta.dist(d / 2, d / 2, size=(*batch, _PROPOSALS))
+    beta = noise.draw(pm.Beta, d / 2, d / 2, each=(_PROPOSALS,))
     # These are 1 minus the cosines of the proposals and of the envelope's point of contact.
     drop, contact = 2 * b * beta / (1 - (1 - b) * beta), 2 * b / (1 + b)
     ratio = (contact + drop - contact * drop) / (contact * (2 - contact))
     log_accept = kappa * (contact - drop) + d * pt.log(ratio)
-    accepted = pt.log(pm.Uniform.dist(size=(*batch, _PROPOSALS))) <= log_accept
+    accepted = pt.log(noise.draw(pm.Uniform, each=(_PROPOSALS,))) <= log_accept
     is_first = pt.eq(pt.arange(_PROPOSALS), pt.argmax(accepted, axis=-1, keepdims=True))
-    cosine = 1 - pt.sum(is_first * drop, axis=-1)
-    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, _uniform_points(batch, d))
+    return 1 - pt.sum(is_first * drop, axis=-1)
 
 
-def vmf_support_point(rv: Any, size: Any, mu: Any, kappa: Any, *, d: int) -> Any:
-    return pt.full_like(rv, direction_of(mu))
+def vmf_draw(noise: Noise, mu: Any, kappa: Any, *, d: int) -> Any:
+    cosine = _vmf_cosines(noise, _check_kappa(kappa, kappa, **_FOR_DRAWS), d)
+    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, noise.points(d))
+
+
+def vmf_support_point(mu: Any, kappa: Any, *, d: int) -> Any:
+    return direction_of(mu)
 
 
 def circular_logp(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
@@ -146,12 +163,11 @@ def circular_logcdf(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
     return _check_rho(pt.log(cdf), rho)
 
 
-def circular_draw(mu: Any, rho: Any, size: Any, *, k: int) -> Any:
-    batch = _batch_shape(size, mu, rho)
-    cosine = pt.clip(_cardioid_cosines(rho, batch, k, 1), -1, 1)
-    side = pt.switch(pm.Uniform.dist(size=batch) < 0.5, -1, 1)
+def circular_draw(noise: Noise, mu: Any, rho: Any, *, k: int) -> Any:
+    cosine = pt.clip(_cardioid_cosines(noise, rho, k, 1), -1, 1)
+    side = pt.switch(noise.draw(pm.Uniform) < 0.5, -1, 1)
     return wrap_radians(mu + side * pt.arccos(cosine))
 
 
-def circular_support_point(rv: Any, size: Any, mu: Any, rho: Any, *, k: int) -> Any:
-    return pt.full_like(rv, wrap_radians(mu + (rho < 0) * np.float64(np.pi / k)))
+def circular_support_point(mu: Any, rho: Any, *, k: int) -> Any:
+    return wrap_radians(mu + (rho < 0) * np.float64(np.pi / k))

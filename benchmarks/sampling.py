@@ -1,0 +1,112 @@
+"""pc.sample against an earlier commit of this package, and against plain pm.sample.
+
+Each job runs in a process of its own, on one core, after a short run that fills the compiler's
+cache. The times include building the steps, and the pilots.
+"""
+
+import argparse
+import json
+import logging
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from timing import describe_machine, seconds
+
+ROOT = Path(__file__).resolve().parents[1]
+MODELS = ["k=1", "k=2", "k=4", "hierarchical", "mixture"]
+
+
+def time_sampling(name: str, sampler: str) -> list[float]:
+    import arviz as az
+    import pymc as pm
+
+    import pymc_cardioid as pc
+
+    if name.startswith("k="):
+        model = pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], int(name[2:]))
+        draws, options = 1000, {}
+    else:
+        model = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["build_model"]()
+        draws, options = 500 if name == "mixture" else 1000, {"target_accept": 0.95}
+    sample = partial(
+        pc.sample if sampler == "pc" else partial(pm.sample, nuts_sampler="pymc"),
+        model=model,
+        cores=1,
+        random_seed=1,
+        progressbar=False,
+        compute_convergence_checks=False,
+        **options,
+    )
+    sample(2, tune=2, chains=1)
+    start = time.perf_counter()
+    idata = sample(draws, tune=draws, chains=4)
+    return [time.perf_counter() - start, float(az.ess(idata, var_names=["rho"])["rho"].min())]
+
+
+def time_check(name: str, sampler: str) -> list[float]:
+    import numpy as np
+    import pymc as pm
+    import xarray as xr
+
+    import pymc_cardioid as pc
+
+    x = pc.spherical_cardioid([0, 0, 1], 0.3, 2).rvs(2000, 1)
+    idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"rho": (("chain", "draw"), [[0.4]])})})
+    with pm.Model():
+        background = pc.SphericalCardioid.dist([0, 0, 1], pm.Uniform("rho", -1, 1), 2)
+        pm.Mixture("x", [0.9, 0.1], [background, pc.VonMisesFisher.dist([1, 0, 0], 9)], observed=x)
+        check = partial(pc.posterior_predictive_check, idata, random_seed=1)
+        check(n_draws=2)
+        results = []
+        elapsed = seconds(lambda: results.append(check(n_draws=200)))
+    return [elapsed / 200, float(np.mean(results[0].observed))]
+
+
+def in_process(source: Path, *job: str) -> list[float]:
+    command = [sys.executable, __file__, "--job", *job]
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    done = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main(commit: str, models: list[str]) -> None:
+    print(describe_machine(), "\n\nSeconds, and effective draws of rho for each second.\n")
+    print(f"| Model | `pm.sample` | {commit} | `pc.sample` | Time saved | Gain in draws |")
+    print("|---|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "pymc_cardioid"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for name in models:
+            runs = [
+                in_process(source, name, sampler)
+                for source, sampler in [(ROOT, "pm"), (Path(folder), "pc"), (ROOT, "pc")]
+            ]
+            _, (old, old_ess), (new, new_ess) = runs
+            cells = [f"{elapsed:.1f} s, {ess / elapsed:.0f}" for elapsed, ess in runs]
+            ratios = [f"{old / new:.1f}x", f"{new_ess / new / (old_ess / old):.1f}x"]
+            print("|", " | ".join([name, *cells, *ratios]), "|", flush=True)
+        old, new = (in_process(source, "check", "") for source in (Path(folder), ROOT))
+    print(
+        f"\nThe check of a mixture, n = 2,000: {1000 * old[0]:.0f} ms and {1000 * new[0]:.0f} ms "
+        f"for each draw ({old[0] / new[0]:.1f}x). Mean discrepancy {old[1]:.2f} and {new[1]:.2f}."
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--commit", default="fa83517", help="the commit to compare with")
+    parser.add_argument("--models", nargs="*", default=MODELS, choices=MODELS)
+    parser.add_argument("--job", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.job:
+        logging.disable(logging.WARNING)
+        timed = time_check if arguments.job[0] == "check" else time_sampling
+        print(json.dumps(timed(*arguments.job)))
+    else:
+        main(arguments.commit, arguments.models)

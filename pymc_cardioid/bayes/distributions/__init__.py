@@ -1,0 +1,1 @@
+"""What a model is built from: the distributions, their transform, and checks on both."""

@@ -1,0 +1,42 @@
+"""Truncating and censoring the cardioid of angles, whose cdf runs from -pi to pi."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.truncated import TruncatedRV, _truncated
+
+from ._interpreter import known_value
+from ._variables import CircularCardioidRV
+
+_ROUNDING = 1e-6
+_CLIPPED = "end of an arc"
+_MAX_REJECTIONS = 10_000
+
+
+def check_arc(*bounds: Any) -> None:
+    """Refuse a bound that is known to lie past the cut of the circle."""
+    for bound in bounds:
+        values = None if bound is None else known_value(bound)
+        if values is None:
+            continue
+        if (outside := np.isfinite(values) & (np.abs(values) > math.pi + _ROUNDING)).any():
+            raise ValueError(
+                f"A CircularCardioid can be truncated or censored only within [-pi, pi]; got the "
+                f"bound {np.asarray(values)[outside].flat[0]:.6g}. For data from any part of the "
+                "circle, use pc.Counts with where=, or turn the angles so that the arc fits."
+            )
+
+
+@_truncated.register(CircularCardioidRV)
+def _truncate(op: CircularCardioidRV, lower: Any, upper: Any, size: Any, *inputs: Any) -> Any:
+    """Keep open and random bounds within one turn: the periodic density never ends by itself."""
+    if getattr(lower, "name", None) == getattr(upper, "name", None) == _CLIPPED:
+        raise NotImplementedError  # PyMC's sign to go on with its general method.
+    check_arc(lower, upper)
+    ends = []
+    for bound, default in ((lower, -math.pi), (upper, math.pi)):
+        ends.append(pt.clip(default if bound is None else bound, -math.pi, math.pi))
+        ends[-1].name = _CLIPPED
+    return TruncatedRV.rv_op(op(*inputs), *ends, _MAX_REJECTIONS, size=size)

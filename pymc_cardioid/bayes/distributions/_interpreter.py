@@ -1,0 +1,42 @@
+"""Evaluating graphs with NumPy, where compiling them would cost more than it saves."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.pytensorf import rvs_in_graph
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import explicit_graph_inputs
+
+_MODE = "FAST_COMPILE"
+
+
+def current_value(data: Any) -> Any:
+    if isinstance(data, Constant):
+        return data.data
+    return data.eval(mode=_MODE) if isinstance(data, Variable) else data
+
+
+def known_value(data: Any) -> Any:
+    """Return the current value, or None if it depends on a random variable or a free input."""
+    if isinstance(data, Variable) and (rvs_in_graph(data) or list(explicit_graph_inputs(data))):
+        return None
+    return current_value(data)
+
+
+class Interpreted:
+    """A function from a point of the sampler's space to the values of some tensors."""
+
+    def __init__(self, model: Any, outputs: list[Any]) -> None:
+        self._names = [value.name for value in model.value_vars]
+        with model:
+            self._function = pm.compile(
+                model.value_vars, outputs, mode=_MODE, on_unused_input="ignore"
+            )
+
+    def __call__(self, point: dict[str, np.ndarray]) -> list[np.ndarray]:
+        # The graph inside a CustomDist is built at its first call, in the default mode.
+        with pytensor.config.change_flags(mode=_MODE), np.errstate(all="ignore"):
+            values = self._function(*(point[name] for name in self._names))
+        return [np.array(value) for value in values]

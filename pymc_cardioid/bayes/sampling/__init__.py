@@ -1,0 +1,1 @@
+"""pc.sample, and the jumps between modes."""

@@ -1,0 +1,172 @@
+"""The step method that moves between the modes of a posterior."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+
+from ...sphere._arguments import check_integer
+from ._chart import Chart
+from ._components import find_components
+from ._density import JointDensity, Layout, Point
+from ._jumper import Jumper
+from ._proposals import Proposal
+from ._tuning import Memory
+
+# A step visits at most this many components, chosen at random, so that many groups stay cheap.
+_COMPONENTS_PER_STEP = 4
+# A learned proposal needs this many times fewer candidates than the broad one.
+_SAVING = 24
+
+
+@dataclass_state
+class _ModeJumpState(StepMethodState):
+    tune: bool
+    _memory: Memory
+    _jumpers: dict[int, Jumper]
+
+
+class ModeJump(BlockedStep):
+    """Jump between the modes of a posterior, one component at a time.
+
+    A component is a direction together with the free variables behind its own rho or kappa. A
+    jump draws candidates for it from a known density, holds the rest of the model, and weighs
+    each by the model's joint density over the known one. This is a multiple-try Metropolis step,
+    so the posterior is exact for any model. The density is learned in tuning, and then frozen.
+
+    It explores poorly within a mode, so use it beside NUTS, as `sample` does.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        The free variables that may jump. By default, all the continuous ones.
+    n_candidates : int
+        Candidates for each jump of the search with which tuning begins. Later jumps take one in
+        24 of that. More of them land more often, at a proportional cost.
+    model : pymc.Model, optional
+        By default, the model in context.
+    rng, initial_point, compile_kwargs, blocked
+        As for PyMC's step methods.
+
+    Notes
+    -----
+    The sampler statistic ``jumps`` counts the accepted jumps of each draw.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2):
+    ...     steps = [pc.ModeJump(n_candidates=256), pm.NUTS()]  # for pm.sample(step=steps)
+    >>> steps[0].vars
+    [mu_sphere__, rho_interval__]
+    """
+
+    name = "mode_jump"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"jumps": (np.int64, [])}
+    _state_class = _ModeJumpState
+    _jumpers: dict[int, Jumper]
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        n_candidates: int = 96,
+        model: Any = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.n_candidates = check_integer(n_candidates, "n_candidates", 1, 100_000)
+        self.rng = get_random_generator(rng)
+        point = model.initial_point(random_seed=0) if initial_point is None else initial_point
+        allowed = model.value_vars if vars is None else get_value_vars_from_user_vars(vars, model)
+        self._layout = Layout([value for value in model.value_vars if value in allowed], point)
+        self._origin = self._layout.flatten(point)
+        self._charts = find_components(model, self._layout, point)
+        self._density = JointDensity(model, compile_kwargs or {})
+
+        moves = np.zeros(self._layout.size, bool)
+        for chart in self._charts:
+            moves[chart.positions] = True
+        self.var_names = tuple(name for name, m in self._layout.views(moves).items() if m.any())
+        self.vars = [value for value in model.value_vars if value.name in self.var_names]
+        self._seed_with([])
+
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        """Try a jump, and a turn, for each of a few components."""
+        if not self._charts:
+            return point, [{"jumps": 0}]
+        flat = self._layout.flatten(point)
+        moved = point | self._layout.views(flat)
+        if self.tune and self._memory.arrive(flat):
+            self._jumpers = {}
+
+        def score() -> float:
+            return self._density(moved)
+
+        jumps, now = 0, None
+        for index in self.rng.permutation(len(self._charts))[:_COMPONENTS_PER_STEP].tolist():
+            chart = self._charts[index]
+            if index not in self._jumpers:
+                self._jumpers[index] = Jumper(chart, self._origin, *self._memory.lessons)
+            jumper = self._jumpers[index]
+            searches = not jumper.has_learned or (self.tune and self._memory.is_searching)
+            if searches or self.rng.random() < jumper.effort:
+                now = score() if now is None else now
+                count = self.n_candidates if searches else -(-self.n_candidates // _SAVING)
+                if (landed := jumper.jump(flat, score, now, count, self.rng)) is not None:
+                    jumps, now = jumps + 1, landed
+            if chart.copies > 1:
+                now = self._turn(chart, flat, score, now)
+        if self.tune:
+            self._memory.leave(flat)
+        return moved, [{"jumps": jumps}]
+
+    def reset_tuning(self) -> None:
+        """Start a new chain."""
+        self.tune = True
+        self._memory, self._jumpers = Memory(self._seeds), {}
+
+    def stop_tuning(self) -> None:
+        """Learn from the whole of tuning, and freeze the proposal."""
+        if self.tune:
+            self._memory.review()
+            self.tune, self._jumpers = False, {}
+
+    def _seed_with(self, points: list[Point]) -> None:
+        """Let every chain begin with kernels around these points."""
+        flats = [self._layout.flatten(point) for point in points]
+        self._seeds = np.reshape(flats, (len(points), self._layout.size))
+        self.reset_tuning()
+
+    def _scatter(self, point: Point, rng: np.random.Generator) -> Point:
+        """Return the point with a uniform draw for each direction that may jump."""
+        flat = self._layout.flatten(point)
+        for chart in self._charts:
+            here = chart.read(flat[None])
+            anywhere = Proposal(here).draw(1, rng)._replace(reals=here.reals)
+            flat[chart.positions] = chart.values(anywhere, flat)[0]
+        return point | self._layout.views(flat)
+
+    def _turn(
+        self, chart: Chart, flat: np.ndarray, score: Callable[[], float], now: float | None
+    ) -> float | None:
+        """Propose a symmetric copy of the direction, in place. Return the log-density, if known."""
+        # NUTS learns better scales from one copy than from all of them.
+        folds = self.tune and self._memory.has_company
+        turns = chart.turns_home(flat, self._memory.home) if folds else None
+        turns = int(self.rng.integers(chart.copies)) if turns is None else turns
+        if turns == 0:
+            return now
+        now, at = score() if now is None else now, chart.directions[0]
+        old, flat[at] = flat[at], chart.turned(flat, turns)
+        if (turned := score()) > now - self.rng.exponential():
+            return turned
+        flat[at] = old
+        return now

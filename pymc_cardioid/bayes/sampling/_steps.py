@@ -1,0 +1,70 @@
+"""The step methods that pm.sample would use, and the jumps to put before them."""
+
+import copy
+import inspect
+from typing import Any
+
+import pymc as pm
+from pymc.sampling.mcmc import assign_step_methods, init_nuts, instantiate_steppers
+from pymc.step_methods.compound import CompoundStep, flatten_steps
+
+from ._density import Point
+from ._mode_jump import ModeJump
+from ._stacks import compile_options
+
+_DIAGONAL_INITS = ("auto", "adapt_diag", "jitter+adapt_diag")
+_INIT_OPTIONS = ("init", "n_init", "tune", "progressbar", "jitter_max_retries")
+
+
+def _pop_step_options(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Take out what pm.sample would hand to the step methods, by their names."""
+    own = inspect.signature(pm.sample).parameters
+    extra = {key: options.pop(key) for key in list(options) if key not in own}
+    by_step = {key: value for key, value in extra.items() if isinstance(value, dict)}
+    nuts = {key: value for key, value in extra.items() if key not in by_step}
+    nuts |= options.pop("nuts_sampler_kwargs", None) or {}
+    if twice := nuts.keys() & by_step.get("nuts", {}).keys():
+        raise ValueError(
+            f"{', '.join(twice)} was given twice: directly, and in nuts=. Give it once."
+        )
+    if nuts:
+        by_step["nuts"] = by_step.get("nuts", {}) | nuts
+    return by_step
+
+
+def _pop_given_steps(options: dict[str, Any]) -> list[Any]:
+    given = options.pop("step", None) or []
+    return [
+        step
+        for one in (given if isinstance(given, list | tuple) else [given])
+        for step in (flatten_steps(one) if isinstance(one, CompoundStep) else [one])
+    ]
+
+
+def build_steps(
+    model: Any, origin: Point, options: dict[str, Any]
+) -> tuple[list[ModeJump], list[Any]]:
+    """Return the jumps and the other steps, and take their arguments out of `options`."""
+    by_step, compiling = _pop_step_options(options), compile_options(options)
+    given = _pop_given_steps(options)
+    # The pilots will seed the jumps, and the user's own must not keep that for a later run.
+    jumps = [copy.copy(step) for step in given if isinstance(step, ModeJump)]
+    for jump in jumps:
+        jump._seed_with([])
+    if not jumps:
+        settings = by_step.pop(ModeJump.name, {})
+        jump = ModeJump(model=model, initial_point=origin, compile_kwargs=compiling, **settings)
+        jumps = flatten_steps(jump)
+
+    others, selected = assign_step_methods(model, [s for s in given if not isinstance(s, ModeJump)])
+    # As in pm.sample, init= applies only where NUTS takes every variable.
+    only_nuts = not others and list(selected) == [pm.NUTS]
+    if only_nuts and options.get("init", "auto") not in _DIAGONAL_INITS:
+        settings = {name: options[name] for name in _INIT_OPTIONS if name in options}
+        settings |= by_step.pop("nuts", {})
+        _, nuts = init_nuts(model=model, random_seed=0, compile_kwargs=compiling, **settings)
+        others, selected = [nuts], {}
+    steps = instantiate_steppers(
+        model, others, selected, step_kwargs=by_step, initial_point=origin, compile_kwargs=compiling
+    )
+    return jumps, flatten_steps(CompoundStep(steps) if isinstance(steps, list) else steps)
