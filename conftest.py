@@ -1,6 +1,5 @@
 """Settings for the tests and the doctests."""
 
-import hashlib
 import os
 import sys
 from pathlib import Path
@@ -9,11 +8,6 @@ import pytest
 
 ROOT = Path(__file__).parent
 
-# Numba notices a change only in a kernel's own file, not in the files of what it calls.
-_sources = sorted((ROOT / "pymc_cardioid").rglob("*.py"))
-_compiled = [text for path in _sources if b"_jit" in (text := path.read_bytes())]
-_digest = hashlib.sha256(b"".join(_compiled)).hexdigest()[:12]
-os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / f"numba-{_digest}")
 os.environ["MPLBACKEND"] = "agg"
 
 

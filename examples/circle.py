@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 import pymc_cardioid as pc
@@ -12,14 +13,15 @@ HOUR = 2 * np.pi / 24
 
 
 def main(draws: int, output: Path) -> None:
+    rng = np.random.default_rng(1)
     truth = pc.spherical_cardioid(pc.from_angles(7.5, unit=24), rho=0.6, k=2)
-    hours = np.round(4 * pc.to_angles(truth.rvs(500, random_state=1), unit=24)) / 4
-    print("500 events, logged to the quarter hour. They peak at 7.5 and 19.5 h, with rho = 0.6.")
-    x = pc.from_angles(hours, unit=24, resolution=0.25, rng=1)
+    hours = 24 * rng.integers(90, size=500) + pc.to_angles(truth.rvs(500, rng), unit=24)
+    stamps = (pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, unit="h")).round("s")
+    print("500 timestamps over 90 days. They peak at 7.5 and 19.5 h, with rho = 0.6.")
+    x = pc.from_times(stamps, period="day")
 
     test = pc.gof_test(x, k=2, rng=1)
-    peak, margin = pc.to_angles(test.fit.mu, unit=24), test.mu_cap().degrees / 15
-    print(f"Likelihood: rho {test.fit.rho:.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)")
+    print(f"Likelihood: rho {test.fit.rho:.2f}, first peak at {test.peak(unit=24)} h (95%)")
     print(test)
 
     with pm.Model():
@@ -27,10 +29,8 @@ def main(draws: int, output: Path) -> None:
         pc.CircularCardioid("time", mu, rho, k=2, observed=pc.to_angles(x, unit="rad"))
         idata = pc.sample(draws, tune=draws, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "time", n_draws=min(draws, 500), random_seed=1)
-    posterior, cap = pc.align(idata, k=2).posterior, pc.credible_cap(idata, k=2)
-    peak, margin = float(posterior["mu"].mean()) / HOUR, cap.degrees / 15
-    mean_rho = float(posterior["rho"].mean())
-    print(f"Posterior: rho {mean_rho:.2f}, first peak at {peak:.2f} +- {margin:.2f} h (95%)")
+    cap, mean_rho = pc.credible_cap(idata, k=2), float(idata.posterior["rho"].mean())
+    print(f"Posterior: rho {mean_rho:.2f}, first peak at {cap.peak(unit=24)} h (95%)")
     print(check)
 
     ax = pc.plot_directions(x, test.fit.distribution, cap=cap)

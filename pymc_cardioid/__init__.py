@@ -8,12 +8,16 @@ import typing as _typing
 
 from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
-from .distribution._frozen import spherical_cardioid
-from .estimation._asymptotics import asymptotic_variance, relative_efficiency
+from .distribution._frozen import FrozenCardioid, spherical_cardioid
+from .distribution._projected import ProjectedCardioid
+from .estimation._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
 from .estimation._fit import fit
+from .estimation._result import FitResult, Interval
 from .gof._compare import compare_orders
+from .gof._result import GofResult
 from .gof._statistic import gof_statistic
 from .gof._tests import gof_test, uniformity_test
+from .sphere._caps import Cap, Peak
 from .sphere._coordinates import (
     from_angles,
     from_lat_lon,
@@ -22,6 +26,7 @@ from .sphere._coordinates import (
     to_angles,
     to_lat_lon,
 )
+from .sphere._times import from_times
 
 if _typing.TYPE_CHECKING:
     from .bayes.distributions._families import (
@@ -32,7 +37,7 @@ if _typing.TYPE_CHECKING:
     )
     from .bayes.distributions._models import cardioid_model
     from .bayes.distributions._transform import sphere_transform
-    from .bayes.posterior._predictive_check import posterior_predictive_check
+    from .bayes.posterior._predictive_check import PredictiveCheck, posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
     from .bayes.sampling._mode_jump import ModeJump
@@ -45,6 +50,7 @@ if _typing.TYPE_CHECKING:
 _LAZY_MODULES = {
     "CircularCardioid": "bayes.distributions._families",
     "ModeJump": "bayes.sampling._mode_jump",
+    "PredictiveCheck": "bayes.posterior._predictive_check",
     "SphericalCardioid": "bayes.distributions._families",
     "UniformSphere": "bayes.distributions._families",
     "VonMisesFisher": "bayes.distributions._families",
@@ -62,8 +68,17 @@ _LAZY_MODULES = {
 }
 
 __all__ = [
+    "ByParameter",
+    "Cap",
     "CircularCardioid",
+    "FitResult",
+    "FrozenCardioid",
+    "GofResult",
+    "Interval",
     "ModeJump",
+    "Peak",
+    "PredictiveCheck",
+    "ProjectedCardioid",
     "SphericalCardioid",
     "UniformSphere",
     "VonMisesFisher",
@@ -78,6 +93,7 @@ __all__ = [
     "from_angles",
     "from_lat_lon",
     "from_orbits",
+    "from_times",
     "gof_statistic",
     "gof_test",
     "load_comets",

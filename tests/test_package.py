@@ -14,6 +14,7 @@ import pymc_cardioid as pc
 PACKAGE = Path(pc.__file__).parent
 LAYERS = [
     "compute",
+    "checks",
     "sphere",
     "datasets",
     "distribution",
@@ -48,7 +49,7 @@ def test_classical_use_imports_neither_pymc_nor_matplotlib():
     program = """
 import sys, pymc_cardioid as pc
 repr(pc.gof_test(pc.load_comets()[["x", "y", "z"]], 2, n_resamples=3).fit)
-print([name for name in ("pymc", "pytensor", "matplotlib", "arviz") if name in sys.modules])
+print(sorted(sys.modules.keys() & {"pymc", "pytensor", "matplotlib", "arviz", "astropy", "pint"}))
 """
     output = subprocess.run(
         [sys.executable, "-c", program], check=True, capture_output=True, text=True

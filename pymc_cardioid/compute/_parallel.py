@@ -3,9 +3,9 @@
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +18,6 @@ StopFlag = np.ndarray
 
 _POLL_SECONDS = 0.1
 _BRIEF_WORK = 3e7
-_BLAS_HOLDER = threading.Lock()
 
 
 def new_stop_flag() -> StopFlag:
@@ -37,21 +36,37 @@ def _native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def _serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, unless another run in this process already does.
+class _SerialBlas:
+    """Holds BLAS to one thread for as long as any run in this process is under way."""
 
-    A second holder would take that limit for the original setting, and later restore it.
-    """
-    with ExitStack() as cleanup:
-        if _BLAS_HOLDER.acquire(blocking=False):
-            cleanup.callback(_BLAS_HOLDER.release)
-            cleanup.enter_context(_native_pools().limit(limits=1, user_api="blas"))
-        yield
+    def __init__(self) -> None:
+        self._lock, self._holders, self._restore = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._restore.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._restore.close()
+
+    def release_in_child(self) -> None:
+        """Undo the limit after a fork, since the runs that hold it stay in the parent."""
+        self._lock, self._holders = threading.Lock(), 0
+        self._restore.close()
+
+
+_SERIAL_BLAS = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_SERIAL_BLAS.release_in_child)
 
 
 def _run_serially(task: Callable[[StopFlag], Result], stop: StopFlag) -> Result:
-    with _serial_blas():  # The task may be in another process.
+    with _SERIAL_BLAS:  # The task may be in another process.
         return task(stop)
 
 
@@ -70,7 +85,7 @@ def run_tasks(
             if not future.done():
                 future.cancel()
 
-    with _serial_blas(), ExitStack() as cleanup:
+    with _SERIAL_BLAS, ExitStack() as cleanup:
         if isinstance(workers, Executor):
             executor = workers
         else:
@@ -79,7 +94,8 @@ def run_tasks(
         # Only threads share the flag. Elsewhere a task that has begun runs to its end.
         futures.extend(executor.submit(_run_serially, task, stop) for task in tasks)
         for future in futures:
-            while not wait([future], timeout=_POLL_SECONDS).done:
+            # `wait` alone never returns a future that its executor cancelled at shutdown.
+            while not (future.done() or wait([future], timeout=_POLL_SECONDS).done):
                 report(None)
             report(future.result())
     return [future.result() for future in futures]

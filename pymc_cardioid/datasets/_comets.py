@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from ..sphere._arguments import check_option
+from ..checks._arguments import check_option
 from ..sphere._coordinates import from_orbits
 
 _LONG_PERIOD_YEARS = 200

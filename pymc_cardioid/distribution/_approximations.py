@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from ..sphere._arguments import check_number
-from ..sphere._data import as_direction
+from ..checks._arguments import check_number
+from ..checks._directions import as_direction
 from ._frozen import FrozenCardioid
 
 

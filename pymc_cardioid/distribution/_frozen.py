@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sphere._arguments import (
+from ..checks._arguments import (
     Seed,
     check_integer,
     check_option,
@@ -16,9 +16,10 @@ from ..sphere._arguments import (
     check_rho,
     check_rng,
 )
+from ..checks._directions import as_direction, as_directions
+from ..checks._limits import MAX_COORDINATES, MAX_MOMENT_ENTRIES
+from ..checks._reals import as_reals
 from ..sphere._caps import format_vector
-from ..sphere._data import as_direction, as_directions, as_reals
-from ..sphere._limits import MAX_COORDINATES, MAX_MOMENT_ENTRIES
 from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, turning_points
 from ..sphere._symmetry import canonical_form
 from ._density import log_density_ratio
@@ -42,6 +43,11 @@ class FrozenCardioid:
         The concentration.
     k : int
         The order.
+
+    Examples
+    --------
+    >>> isinstance(pc.spherical_cardioid([0, 1], 0.5), pc.FrozenCardioid)
+    True
     """
 
     mu: np.ndarray

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from ..sphere._data import as_reals
+from ..checks._reals import as_reals
 from ..sphere._polynomials import area_ratio
 from ._density import log_density_ratio
 from ._tails import mirrored, tail_law, upper_tail

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..compute._jit import inlined, kernel
-from ..sphere._data import lengths
+from ..compute._vectors import lengths
 from ..sphere._polynomials import gegenbauer
 from ._density import log_density_ratio
 from ._projected import ProjectedCardioid

@@ -8,7 +8,7 @@ as ``(r / 2)^k / ((d + 1) / 2)_k`` times the transform of the uniform law on S^(
 import numpy as np
 from scipy import special
 
-from ..sphere._data import lengths
+from ..compute._vectors import lengths
 from ..sphere._polynomials import gegenbauer
 from ..sphere._quadrature import polar_rule
 

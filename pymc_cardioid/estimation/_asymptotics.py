@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate, special
 
-from ..sphere._arguments import check_integer, check_order, check_rho
-from ..sphere._data import as_reals
-from ..sphere._limits import MAX_DIMENSION
+from ..checks._arguments import check_integer, check_order, check_rho
+from ..checks._limits import MAX_DIMENSION
+from ..checks._reals import as_reals
 from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, slope_at_one
 from ._estimator import check_method
 
 
 class ByParameter(NamedTuple):
-    """One value for mu, along each tangent direction, and one for rho."""
+    """One value for mu, along each tangent direction, and one for rho.
+
+    Examples
+    --------
+    >>> pc.asymptotic_variance(0.5, k=1, d=2, method="mm").rho
+    2.75
+    """
 
     mu: Any
     rho: Any

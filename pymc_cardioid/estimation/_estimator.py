@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..checks._arguments import check_option, check_order, check_sign
+from ..checks._directions import as_direction, require_rows
 from ..compute._parallel import StopFlag
-from ..sphere._arguments import check_option, check_order, check_sign
-from ..sphere._data import as_direction, require_rows
 from ..sphere._symmetry import canonical_form, rho_range, sign_matters
 from ._moment_estimators import gegenbauer_moment, mean_direction, principal_axis
 from ._search import maximize_likelihood, maximize_over_rho, plan_search

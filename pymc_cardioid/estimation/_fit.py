@@ -5,10 +5,11 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks._directions import as_sample
+from ..checks._labels import unpack_vectors
 from ..compute._parallel import run_interruptibly
 from ..distribution._density import log_density_ratio
 from ..distribution._frozen import FrozenCardioid
-from ..sphere._data import as_sample
 from ..sphere._polynomials import log_area
 from ._estimator import Estimator, check_estimator
 from ._result import FitResult
@@ -65,7 +66,9 @@ def fit(
     Cardioid of order 2 on S^2, fitted to 601 points by maximum likelihood
       rho     0.4636   se 0.0939   95% interval (0.2795, 0.6477)
       mu      (0.0596, -0.0069, 0.9982)   se 0.1159 rad   95% cap 16.3 deg
+              latitude 86.6, longitude -6.6 (or 353.4) deg
       loglik  -1507.72   AIC 3021.44   BIC 3034.63
     """
+    x, mu = unpack_vectors(x=x, mu=mu)
     x = as_sample(x)
     return fit_sample(x, check_estimator(x, k, method, mu, sign))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..compute._vectors import lengths
 from ..distribution._density import log_density_ratio
-from ..sphere._data import lengths
 from ..sphere._polynomials import gegenbauer, harmonic_dimension
 
 

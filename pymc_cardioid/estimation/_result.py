@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..checks._arguments import check_level
 from ..distribution._frozen import FrozenCardioid
-from ..sphere._arguments import check_level
-from ..sphere._caps import Cap, format_vector
+from ..sphere._caps import Cap, Peak, format_angles, format_vector
 from ..sphere._symmetry import count_copies
 from ._asymptotics import ByParameter, variances
 from ._estimator import METHODS, Estimator
@@ -18,7 +18,12 @@ from ._search import is_exhaustive
 
 
 class Interval(NamedTuple):
-    """The ends of an interval."""
+    """The ends of an interval.
+
+    Examples
+    --------
+    >>> low, high = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2).rho_interval()
+    """
 
     low: float
     high: float
@@ -120,6 +125,10 @@ class FitResult:
         everything = math.pi / count_copies(self.k, d)
         return Cap(self.mu, math.cos(np.minimum(radius, everything)), self.k)
 
+    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
+        """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
+        return self.mu_cap(level).peak(unit=unit)
+
     def __repr__(self) -> str:
         lines = [
             f"Cardioid of order {self.k} on S^{self.distribution.d}, "
@@ -132,6 +141,8 @@ class FitResult:
             lines[1] += f"   se {self.se_rho:.4f}   95% interval {self.rho_interval()}"
             if not self._mu_is_fixed:
                 lines[2] += f"   se {self.se_mu:.4f} rad   95% cap {self.mu_cap().degrees:.1f} deg"
+        if angles := format_angles(self.mu):
+            lines.insert(3, f"          {angles}")
         return "\n".join(lines + [f"  Note: {note}" for note in self._notes()])
 
     def _notes(self) -> list[str]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..checks._arguments import check_integer, check_option
+from ..checks._directions import as_directions
+from ..checks._limits import MAX_COORDINATES, MAX_DIRECTIONS, MAX_POINTS_AS_DIRECTIONS
 from ..compute._parallel import StopFlag
 from ..distribution._tails import tail_law
-from ..sphere._arguments import check_integer, check_option
-from ..sphere._data import as_directions
 from ..sphere._direction_sets import spread_directions
-from ..sphere._limits import MAX_COORDINATES, MAX_DIRECTIONS, MAX_POINTS_AS_DIRECTIONS
 from ._averages import average_statistics
 from ._binned_statistics import count_bins
 from ._closed_forms import closed_form_cvm

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..checks._arguments import check_integer, is_integer
+from ..checks._limits import MAX_RESAMPLES
 from ..compute._parallel import StopFlag, available_cores, run_tasks
 from ..compute._progress import ProgressBar
 from ..distribution._frozen import FrozenCardioid
@@ -14,8 +16,6 @@ from ..distribution._samplers import draw_direct
 from ..estimation._estimator import Estimator
 from ..estimation._fit import fit_sample
 from ..estimation._result import FitResult
-from ..sphere._arguments import check_integer, is_integer
-from ..sphere._limits import MAX_RESAMPLES
 from ._battery import Battery
 from ._statistic import observe
 

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..checks._arguments import Seed, check_integer, check_option, check_rng, warn
+from ..checks._directions import as_sample
+from ..checks._labels import unpack_vectors
+from ..checks._limits import MAX_ORDER, MAX_POINTS_AS_DIRECTIONS
 from ..compute._progress import ProgressBar
 from ..distribution._frozen import uniform_law
 from ..estimation._estimator import check_estimator
 from ..estimation._fit import log_likelihood
 from ..estimation._result import information_criteria
-from ..sphere._arguments import Seed, check_integer, check_option, check_rng, warn
-from ..sphere._data import as_sample
-from ..sphere._limits import MAX_ORDER, MAX_POINTS_AS_DIRECTIONS
 from ._battery import KINDS, WEIGHTS, check_battery
 from ._bootstrap import bootstrap, check_resamples, check_workers
 from ._ties import warn_about_ties
@@ -83,6 +84,7 @@ def compare_orders(
     >>> print(table["aic"].idxmin(), table["p_ad_sample"].idxmax())
     2 2
     """
+    x, mu = unpack_vectors(x=x, mu=mu)
     x, orders = as_sample(x, min_rows=2), _check_orders(orders)
     uniform = uniform_law(x.shape[1] - 1)
     hypotheses = [check_estimator(x, k, method, mu, sign) if k else uniform for k in orders]

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..checks._arguments import check_level, warn
 from ..distribution._frozen import FrozenCardioid
 from ..estimation._result import FitResult, Interval
-from ..sphere._arguments import check_level, warn
-from ..sphere._caps import Cap
+from ..sphere._caps import Cap, Peak, format_angles
 from ..sphere._symmetry import nearest_cosine, sign_matters
 
 WEIGHT_NAMES = {"ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
@@ -73,12 +74,18 @@ class GofResult:
         rank = _tail_rank(1 - check_level(level), len(cosines))
         return Cap(fit.mu, float(cosines[rank - 1]), fit.k)
 
+    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
+        """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
+        return self.mu_cap(level).peak(unit=unit)
+
     def __repr__(self) -> str:
         null = self._null
         if self.fit is not None:
             hypothesis = f"a cardioid of order {null.k}, fitted as {null!r}"
         else:
             hypothesis = repr(null) if null.rho else f"uniform on S^{null.d}"
+        if null.rho and (angles := format_angles(null.mu)):
+            hypothesis += f"\n             with mu at {angles}"
         return (
             f"Projected {WEIGHT_NAMES[self.weight]} test along {self.directions} directions\n"
             f"  null       {hypothesis}\n"

@@ -5,10 +5,11 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks._arguments import Seed, check_rng
+from ..checks._directions import as_sample
+from ..checks._labels import unpack_vectors
 from ..compute._parallel import run_interruptibly
 from ..distribution._frozen import FrozenCardioid, check_distribution
-from ..sphere._arguments import Seed, check_rng
-from ..sphere._data import as_sample
 from ._battery import Battery, check_battery
 
 
@@ -66,6 +67,7 @@ def gof_statistic(
     1.218
     """
     dist = check_distribution(dist, "dist")
+    x, directions = unpack_vectors(x=x, directions=directions)
     x = as_sample(x, d=dist.d, min_rows=2)
     battery = check_battery(x.shape, dist.k, [weight], [directions], n_directions, check_rng(rng))
     return float(observe(x, dist, battery)[0])

@@ -5,11 +5,12 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks._arguments import Seed, check_rng
+from ..checks._directions import as_sample
+from ..checks._labels import unpack_vectors
 from ..compute._progress import ProgressBar
 from ..distribution._frozen import FrozenCardioid, check_distribution, uniform_law
 from ..estimation._estimator import Estimator, check_estimator
-from ..sphere._arguments import Seed, check_rng
-from ..sphere._data import as_sample
 from ._battery import check_battery
 from ._bootstrap import bootstrap, check_resamples, check_workers
 from ._result import GofResult
@@ -103,6 +104,7 @@ def gof_test(
     >>> pc.gof_test(x, k=1, rng=1).pvalue < 0.01, pc.gof_test(x, k=2, rng=1).pvalue < 0.05
     (True, False)
     """
+    x, mu, directions = unpack_vectors(x=x, mu=mu, directions=directions)
     if null is None:
         if k is None:
             raise ValueError(
@@ -153,6 +155,7 @@ def uniformity_test(
     >>> pc.uniformity_test(pc.load_comets()[["x", "y", "z"]], rng=1).pvalue < 0.05
     True
     """
+    x, directions = unpack_vectors(x=x, directions=directions)
     x = as_sample(x, min_rows=2)
     null = uniform_law(x.shape[1] - 1)
     return _test(x, null, weight, directions, n_resamples, n_directions, rng, workers, progressbar)

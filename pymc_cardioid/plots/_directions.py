@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..checks._directions import as_sample
 from ..distribution._frozen import FrozenCardioid, check_distribution
 from ..sphere._caps import Cap
-from ..sphere._data import as_sample
 from . import _map, _polar
 from ._style import dots, legend_below
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks._directions import as_direction, as_sample
+from ..checks._labels import unpack_vectors
 from ..distribution._frozen import FrozenCardioid, check_distribution
 from ..gof._result import WEIGHT_NAMES, GofResult
-from ..sphere._data import as_direction, as_sample
 from ._style import DATA, MODEL, REFERENCE, REGION, get_axes
 
 # With more points than this, single steps of the ecdf are too small to see.
@@ -47,6 +48,7 @@ def plot_projected_ecdf(
     >>> ax.child_axes[0].get_ylabel()
     'ecdf - cdf'
     """
+    x, gamma = unpack_vectors(x=x, gamma=gamma)
     x = as_sample(x, d=check_distribution(dist, "dist").d)
     name = r"\mu" if gamma is None else r"\gamma"
     gamma = dist.mu if gamma is None else as_direction(gamma, "gamma", dist.d)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..bayes.posterior._draws import read_draws
 from ..bayes.posterior._summaries import cap_of, shapes
-from ..sphere._arguments import check_level, check_order
+from ..checks._arguments import check_level, check_order
 from . import _map, _polar
 from ._style import DATA, MODEL, REGION, dots, legend_below
 

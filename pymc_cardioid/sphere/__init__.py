@@ -1,1 +1,1 @@
-"""Geometry of the sphere, and the checks on input."""
+"""Geometry: polynomials, coordinates, symmetry and caps."""

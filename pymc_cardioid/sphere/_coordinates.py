@@ -7,28 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._arguments import Seed, check_number, check_rng
-from ._data import as_angles, as_directions, as_reals, first_row, lengths
-
-_FULL_TURNS = {"deg": 360.0, "rad": math.tau}
-# Lets a right angle in radians pass after rounding to float32, or to four decimals.
-_RANGE_SLACK = 1e-5
-
-
-def _full_turn(unit: Any) -> float:
-    if isinstance(unit, str):
-        if unit in _FULL_TURNS:
-            return _FULL_TURNS[unit]
-    elif unit is not None and 0 < check_number(unit, "unit") < math.inf:
-        return float(unit)
-    raise ValueError(
-        f"unit must be 'deg', 'rad', or the positive length of a full turn, such as 24 for hours "
-        f"of the day; got {unit!r}."
-    )
+from ..checks._angles import (
+    Angles,
+    Turn,
+    as_angles,
+    as_bounded_angles,
+    check_resolution,
+    check_turn,
+)
+from ..checks._arguments import Seed, check_rng
+from ..checks._carried import unpack
+from ..checks._directions import as_directions, as_vectors
+from ..checks._labels import align_labels, broadcast_pair
+from ..checks._reals import first_row
+from ..compute._vectors import lengths
 
 
-def _angles(values: ArrayLike, name: str, turn: float) -> np.ndarray:
-    return as_angles(values, name, turn, "If so, pass unit='deg'.")
+def _stated(unit: Any) -> Turn | None:
+    return None if unit is None else check_turn(unit)
 
 
 def _cos_sin(angles: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
@@ -39,42 +35,13 @@ def _cos_sin(angles: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
     return special.cosdg(degrees) + 0.0, special.sindg(degrees) + 0.0
 
 
-def _paired(first: np.ndarray, second: np.ndarray, names: str) -> tuple[np.ndarray, ...]:
-    try:
-        shape = np.broadcast_shapes(first.shape, second.shape)
-    except ValueError:
-        shape = None
-    # A column against a flat array would silently give every combination.
-    is_grid = first.ndim == second.ndim
-    if shape is None or not (is_grid or shape in (first.shape, second.shape)):
-        raise ValueError(
-            f"{names} have shapes {first.shape} and {second.shape}. Give one of each per point."
-        )
-    return np.broadcast_arrays(first, second)
+def angles_to_points(angles: Angles) -> np.ndarray:
+    return np.stack(_cos_sin(*angles), axis=-1)
 
 
-def _within(
-    angles: np.ndarray, name: str, turn: float, low: float, high: float, causes: str
-) -> np.ndarray:
-    """Check that angles lie between two fractions of a turn."""
-    outside = (angles < (low - _RANGE_SLACK) * turn) | (angles > (high + _RANGE_SLACK) * turn)
-    if outside.any():
-        raise ValueError(
-            f"{name} must be in [{low * turn:.6g}, {high * turn:.6g}], but {first_row(outside)} "
-            f"(the first of {outside.sum()} such) has {angles[outside].flat[0]:.6g}. "
-            f"Check the unit, {causes}, and whether the columns are swapped."
-        )
-    return np.clip(angles, low * turn, high * turn)
-
-
-def _half_cell(resolution: Any, turn: float) -> float:
-    step = check_number(resolution, "resolution")
-    if not 0 < step <= turn:
-        raise ValueError(
-            f"resolution must be the rounding step, above 0 and at most a full turn ({turn:.6g}); "
-            f"got {step}."
-        )
-    return step / 2
+def _spread(angles: Angles, step: float, rng: np.random.Generator) -> Angles:
+    half = step * angles.turn / 2
+    return angles._replace(values=angles.values + rng.uniform(-half, half, angles.values.shape))
 
 
 def wrap_radians(theta: Any) -> Any:
@@ -83,7 +50,7 @@ def wrap_radians(theta: Any) -> Any:
 
 
 def circle_points(radians: ArrayLike) -> np.ndarray:
-    return np.stack(_cos_sin(np.asarray(radians), math.tau), axis=-1)
+    return angles_to_points(Angles(np.asarray(radians), math.tau))
 
 
 def circle_angles(x: np.ndarray) -> np.ndarray:
@@ -91,17 +58,18 @@ def circle_angles(x: np.ndarray) -> np.ndarray:
 
 
 def from_angles(
-    theta: ArrayLike, *, unit: str | float, resolution: float | None = None, rng: Seed = None
+    theta: ArrayLike, *, unit: Any = None, resolution: Any = None, rng: Seed = None
 ) -> np.ndarray:
     """Convert angles to points of the circle.
 
     Parameters
     ----------
     theta : array_like
-        Angles, of any shape.
+        Angles, of any shape. A unit that they carry, from astropy or pint, is respected.
     unit : {"deg", "rad"} or float
-        The unit, or the length of a full turn: 24 for hours of the day.
-    resolution : float, optional
+        The unit of bare numbers, or the length of a full turn: 24 for hours of the day, and 180
+        for axes in degrees. It may be a quantity, such as ``24 * u.hour``.
+    resolution : float or quantity, optional
         The step to which `theta` was rounded. Each angle is then spread uniformly over its
         rounding cell, since a goodness-of-fit test takes coarse rounding for a misfit.
     rng : int or numpy.random.Generator, optional
@@ -112,6 +80,17 @@ def from_angles(
     ndarray, shape (..., 2)
         The cosines and the sines.
 
+    Warns
+    -----
+    UserWarning
+        If the values look like another unit, like clock times such as 1430, or like fill values.
+
+    Notes
+    -----
+    `resolution` is for values that were rounded to the nearest step. Values that were cut, such as
+    ``stamps.dt.hour``, lie half a step early, and so does their peak. Add half a step to them, pass
+    the timestamps to `from_times`, or count them with ``Counts.from_bins``.
+
     Examples
     --------
     >>> pc.from_angles([0, 6, 12], unit=24)
@@ -119,12 +98,11 @@ def from_angles(
            [ 0.,  1.],
            [-1.,  0.]])
     """
-    turn = _full_turn(unit)
-    theta = _angles(theta, "theta", turn)
+    stated, carried = _stated(unit), unpack(theta, "theta")
+    angles = as_angles(carried, "theta", stated)
     if resolution is not None:
-        half = _half_cell(resolution, turn)
-        theta = theta + check_rng(rng).uniform(-half, half, theta.shape)
-    return np.stack(_cos_sin(theta, turn), axis=-1)
+        angles = _spread(angles, check_resolution(resolution, stated, carried), check_rng(rng))
+    return angles_to_points(angles)
 
 
 def to_angles(x: ArrayLike, *, unit: str | float) -> np.ndarray:
@@ -147,7 +125,7 @@ def to_angles(x: ArrayLike, *, unit: str | float) -> np.ndarray:
     >>> pc.to_angles([[0, 1], [0, -1]], unit="deg")
     array([ 90., 270.])
     """
-    turn = _full_turn(unit)
+    turn = check_turn(unit).length
     angles = circle_angles(as_directions(x, "x", d=1)) / math.tau * turn
     # A tiny negative angle first rounds to a whole turn.
     return angles % turn % turn
@@ -157,8 +135,8 @@ def from_lat_lon(
     lat: ArrayLike,
     lon: ArrayLike,
     *,
-    unit: str | float,
-    resolution: float | None = None,
+    unit: Any = None,
+    resolution: Any = None,
     rng: Seed = None,
 ) -> np.ndarray:
     """Convert latitudes and longitudes to points of the sphere.
@@ -166,10 +144,11 @@ def from_lat_lon(
     Parameters
     ----------
     lat, lon : array_like
-        Latitude from the equator, and longitude eastward.
+        Latitude from the equator, and longitude eastward. Each may carry its own unit. If both
+        have labels, they are paired by label, in the order of `lat`.
     unit : {"deg", "rad"} or float
-        The unit, or the length of a full turn.
-    resolution : float, optional
+        The unit of bare numbers, or the length of a full turn.
+    resolution : float or quantity, optional
         The step to which both were rounded. Each point is then spread uniformly, by area, over
         its rounding cell.
     rng : int or numpy.random.Generator, optional
@@ -186,20 +165,21 @@ def from_lat_lon(
     array([[ 0.,  0.,  1.],
            [ 0., -1.,  0.]])
     """
-    turn = _full_turn(unit)
-    lat = _within(
-        as_reals(lat, "lat"), "lat", turn, -0.25, 0.25, "whether it is colatitude (from the pole)"
-    )
-    lat, lon = _paired(lat, _angles(lon, "lon", turn), "lat and lon")
+    stated = _stated(unit)
+    pair = align_labels(unpack(lat, "lat"), unpack(lon, "lon"), "lat and lon")
+    causes = "whether it is colatitude (from the pole)"
+    up, up_turn = as_bounded_angles(pair[0], "lat", stated, (-0.25, 0.25), causes)
+    around, turn = as_angles(pair[1], "lon", stated)
+    up, around = broadcast_pair(up, around, "lat and lon")
     if resolution is None:
-        radius, height = _cos_sin(lat, turn)
+        radius, height = _cos_sin(up, up_turn)
     else:
-        half, generator = _half_cell(resolution, turn), check_rng(rng)
-        south, north = (np.clip((lat + side) / turn, -0.25, 0.25) for side in (-half, half))
-        height = generator.uniform(np.sin(math.tau * south), np.sin(math.tau * north), lat.shape)
+        step, generator = check_resolution(resolution, stated, *pair), check_rng(rng)
+        south, north = (np.clip(up / up_turn + side * step, -0.25, 0.25) for side in (-0.5, 0.5))
+        height = generator.uniform(np.sin(math.tau * south), np.sin(math.tau * north), up.shape)
         radius = np.sqrt(1 - height**2)
-        lon = lon + generator.uniform(-half, half, lon.shape)
-    cos_lon, sin_lon = _cos_sin(lon, turn)
+        around = _spread(Angles(around, turn), step, generator).values
+    cos_lon, sin_lon = _cos_sin(around, turn)
     return np.stack([radius * cos_lon, radius * sin_lon, height], axis=-1) + 0.0
 
 
@@ -223,13 +203,13 @@ def to_lat_lon(x: ArrayLike, *, unit: str | float) -> tuple[np.ndarray, np.ndarr
     >>> pc.to_lat_lon([[0, -1, 0]], unit="deg")
     (array([0.]), array([-90.]))
     """
-    turn = _full_turn(unit)
+    turn = check_turn(unit).length
     x = as_directions(x, "x", d=2)
     lat = np.arctan2(x[..., 2], lengths(x[..., :2]))
     return lat / math.tau * turn, circle_angles(x) / math.tau * turn
 
 
-def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: str | float) -> np.ndarray:
+def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) -> np.ndarray:
     """Convert orbital elements to the normals of the orbits.
 
     Parameters
@@ -237,9 +217,9 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: str | float) -
     inclination : array_like
         From 0 to half a turn. Retrograde orbits have more than a quarter turn.
     node : array_like
-        The longitude of the ascending node.
+        The longitude of the ascending node. Units and labels count as in `from_lat_lon`.
     unit : {"deg", "rad"} or float
-        The unit, or the length of a full turn.
+        The unit of bare numbers, or the length of a full turn.
 
     Returns
     -------
@@ -251,11 +231,13 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: str | float) -
     >>> pc.from_orbits(180, 25, unit="deg")
     array([ 0.,  0., -1.])
     """
-    turn = _full_turn(unit)
-    tilt = as_reals(inclination, "inclination")
-    tilt = _within(tilt, "inclination", turn, 0, 0.5, "that it is a colatitude, not a latitude")
-    tilt, node = _paired(tilt, _angles(node, "node", turn), "inclination and node")
-    (cos_tilt, sin_tilt), (cos_node, sin_node) = _cos_sin(tilt, turn), _cos_sin(node, turn)
+    stated, names = _stated(unit), "inclination and node"
+    pair = align_labels(unpack(inclination, "inclination"), unpack(node, "node"), names)
+    causes = "that it is a colatitude, not a latitude"
+    tilt, tilt_turn = as_bounded_angles(pair[0], "inclination", stated, (0, 0.5), causes)
+    around, turn = as_angles(pair[1], "node", stated)
+    tilt, around = broadcast_pair(tilt, around, names)
+    (cos_tilt, sin_tilt), (cos_node, sin_node) = _cos_sin(tilt, tilt_turn), _cos_sin(around, turn)
     return np.stack([sin_tilt * sin_node, -sin_tilt * cos_node, cos_tilt], axis=-1) + 0.0
 
 
@@ -277,7 +259,7 @@ def normalize(v: ArrayLike) -> np.ndarray:
     >>> pc.normalize([3, 4])
     array([0.6, 0.8])
     """
-    v = as_reals(v, "v")
+    v = as_vectors(v, "v")
     if v.ndim == 0 or v.shape[-1] < 2:
         raise ValueError(
             f"v must hold vectors of 2 or more coordinates; got shape {v.shape}. "

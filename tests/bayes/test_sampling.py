@@ -1,5 +1,6 @@
 import warnings
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -134,3 +135,11 @@ def test_a_latent_direction_needs_its_transform(build, transform):
         build()
         with pytest.raises(ValueError, match=f"default_transform=.*{transform}"):
             pc.sample()
+
+
+def test_a_posterior_is_saved_and_opened(tmp_path):
+    idata = pc.sample(20, model=pc.cardioid_model(X, 2), random_seed=1, cores=1, **SHORT)
+    idata.to_netcdf(tmp_path / "posterior.nc")
+    opened = az.from_netcdf(tmp_path / "posterior.nc")
+    assert_array_equal(opened.sample_stats["jumps"], idata.sample_stats["jumps"])
+    assert pc.credible_cap(opened, 2).cosine == pc.credible_cap(idata, 2).cosine

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import pymc_cardioid as pc
 
 PROGRAM = """
@@ -44,3 +46,13 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     assert int(compiled) > 0
     assert not list(tmp_path.rglob("*.nbi"))
     assert float(total) == pc.spherical_cardioid([0, 0, 1], 0.5, 2).rvs(50, 1).sum()
+
+
+def test_a_change_in_a_file_that_a_kernel_calls_is_noticed(tmp_path):
+    package = tmp_path / "pymc_cardioid"
+    shutil.copytree(Path(pc.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    more = "x = pc.spherical_cardioid([0, 0, 1], 1).rvs(3000, 1)[:, 2] / 1000"
+    assert float(run(more, cwd=tmp_path)[1]) == pytest.approx(1, abs=0.1)
+    source = package / "sphere" / "_polynomials.py"
+    source.write_text(source.read_text().replace("    return current\n", "    return -current\n"))
+    assert float(run(more, cwd=tmp_path)[1]) == pytest.approx(-1, abs=0.1)

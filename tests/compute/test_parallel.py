@@ -1,6 +1,8 @@
 import _thread
+import multiprocessing
+import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -66,3 +68,22 @@ def test_overlapping_runs_restore_blas():
 def test_a_failing_task_raises_in_the_caller():
     with pytest.raises(ZeroDivisionError):
         run_tasks([lambda stop: 1, lambda stop: 1 / 0], 2)
+
+
+def test_an_executor_that_is_shut_down_cancels_the_run():
+    executor = ThreadPoolExecutor(1)
+
+    def report(result):
+        executor.shutdown(wait=False, cancel_futures=True)
+
+    with pytest.raises(CancelledError):
+        run_tasks([lambda stop: threading.Event().wait(0.3)] * 9, executor, report)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning", "ignore:.*fork.*:RuntimeWarning")
+def test_forked_workers_get_their_blas_threads_back():
+    context = multiprocessing.get_context("fork")
+    with threadpool_limits(2, "blas"), ProcessPoolExecutor(1, mp_context=context) as executor:
+        assert run_tasks([blas_threads] * 2, executor) == [{1}] * 2
+        assert executor.submit(blas_threads).result() == {2}

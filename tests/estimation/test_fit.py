@@ -162,3 +162,18 @@ def test_cap_knows_the_symmetry_of_its_order():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         pc.fit(draw(20, 2, 1, 0), **options)
+
+
+def test_a_result_speaks_in_angles():
+    x = pc.spherical_cardioid(pc.from_angles(7.5, unit=24), 0.6, 2).rvs(20_000, 1)
+    fit = pc.fit(x, 2)
+    peak = fit.peak(unit=24)
+    assert peak.low < 7.5 < peak.high < 7.7
+    assert peak.high - peak.angle == pytest.approx(1.96 * fit.se_mu * 12 / np.pi, rel=1e-4)
+    assert fit.mu_cap().radius(unit=180) == pytest.approx(fit.mu_cap().degrees / 2)
+    for result in (fit, fit.mu_cap(), pc.gof_test(x[:500], null=fit.distribution, n_resamples=3)):
+        assert f"angle {15 * peak.angle:.1f} deg" in repr(result)
+    cap = pc.Cap(pc.from_lat_lon(-29, 238, unit="deg"), 0.9, 1)
+    assert "latitude -29.0, longitude -122.0 (or 238.0) deg" in repr(cap)
+    with pytest.raises(ValueError, match="to_lat_lon"):
+        cap.peak(unit="deg")

@@ -7,6 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.truncated import TruncatedRV, _truncated
 
+from ...checks._carried import unpack
+from ._inputs import is_symbolic
 from ._interpreter import known_value
 from ._variables import CircularCardioidRV
 
@@ -18,6 +20,8 @@ _MAX_REJECTIONS = 10_000
 def check_arc(*bounds: Any) -> None:
     """Refuse a bound that is known to lie past the cut of the circle."""
     for bound in bounds:
+        if not is_symbolic(bound) and unpack(bound, "A bound").unit:
+            raise ValueError("PyMC drops the unit of a bound. Give it as a number of radians.")
         values = None if bound is None else known_value(bound)
         if values is None:
             continue

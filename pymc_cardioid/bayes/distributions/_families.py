@@ -7,11 +7,20 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.shape_utils import get_support_shape_1d
 
-from ...sphere._arguments import check_integer, check_order
-from ...sphere._data import as_directions
-from ...sphere._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
+from ...checks._angles import as_radians
+from ...checks._arguments import check_integer, check_order
+from ...checks._carried import unpack
+from ...checks._directions import as_directions
+from ...checks._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
 from . import _arcs  # noqa: F401  It tells pm.Truncated about angles.
-from ._inputs import as_location, as_parameter, check_known_values, check_observed
+from ._inputs import (
+    as_location,
+    as_parameter,
+    check_known_values,
+    check_observed,
+    is_symbolic,
+    unpack_known,
+)
 from ._interpreter import current_value
 from ._shapes import check_size
 from ._transform import sphere_transform
@@ -29,8 +38,14 @@ class _Directional(pm.Distribution):
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
         """Add a variable to the model in context."""
         given = inspect.signature(cls.dist).bind(*args, **kwargs).arguments
-        on_sphere = bool(cls.rv_type.ndim_supp)
-        check_known_values(given, on_sphere=on_sphere)
+        kwargs, on_sphere = given.pop("kwargs", {}), bool(cls.rv_type.ndim_supp)
+        known = unpack_known(
+            {name: given.get(name) for name in ("mu", "rho", "kappa")} | {"observed": observed},
+            {"mu", "observed"} if on_sphere else set(),
+        )
+        check_known_values(known, on_sphere=on_sphere)
+        observed = known.pop("observed", observed)
+        given |= known
         d = None
         if on_sphere:
             d = as_location(given["mu"])[1] if "mu" in given else _check_length(given["length"]) - 1
@@ -39,7 +54,7 @@ class _Directional(pm.Distribution):
             default = sphere_transform if on_sphere else pm.distributions.transforms.circular
             # A given transform replaces the default, since the two would otherwise be chained.
             kwargs["default_transform"] = kwargs.pop("transform", default)
-        rv = super().__new__(cls, name, *args, observed=observed, **kwargs)
+        rv = super().__new__(cls, name, observed=observed, **given, **kwargs)
         if observed is not None:  # An explicit shape must not enlarge the data either.
             check_size([rv[..., 0] if on_sphere else rv], observed.shape[: rv.ndim - on_sphere])
         return rv
@@ -149,12 +164,13 @@ class UniformSphere(_Directional):
     rv_type = UniformSphereRV
     rv_op = UniformSphereRV.rv_op
 
-    def __new__(cls, name: str, **kwargs: Any) -> Any:
+    def __new__(cls, name: str, *, observed: Any = None, **kwargs: Any) -> Any:
         """Add a variable to the model in context."""
         length = get_support_shape_1d(None, shape=kwargs.get("shape"), dims=kwargs.get("dims"))
-        if length is None and kwargs.get("observed") is not None:
-            length = as_directions(current_value(kwargs["observed"]), "observed").shape[-1]
-        return super().__new__(cls, name, length, **kwargs)
+        if length is None and observed is not None:
+            observed = observed if is_symbolic(observed) else unpack(observed, "observed")
+            length = as_directions(current_value(observed), "observed").shape[-1]
+        return super().__new__(cls, name, length, observed=observed, **kwargs)
 
     @classmethod
     def dist(cls, length: Any = None, **kwargs: Any) -> Any:
@@ -168,8 +184,9 @@ class UniformSphere(_Directional):
 class CircularCardioid(_Directional):
     """The cardioid for angles, with the density ``(1 + rho cos(k (theta - mu))) / (2 pi)``.
 
-    Angles are in radians. Draws and observed arrays are wrapped to [-pi, pi]. The log-density is
-    periodic, and the cdf runs from -pi to pi, so ``pm.Truncated`` takes bounds in that range.
+    Angles are in radians, or carry a unit. Draws and observed arrays are wrapped to [-pi, pi]. The
+    log-density is periodic, and the cdf runs from -pi to pi, so ``pm.Truncated`` takes bounds in
+    that range.
 
     Parameters
     ----------
@@ -197,5 +214,5 @@ class CircularCardioid(_Directional):
     @classmethod
     def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
         """Return a variable outside any model, such as a component of ``pm.Mixture``."""
-        params = [as_parameter(mu, "mu"), as_parameter(rho, "rho")]
+        params = [as_parameter(mu, "mu", as_radians), as_parameter(rho, "rho")]
         return super().dist(params, fixed={"k": check_order(k, MAX_ORDER_IN_PYMC)}, **kwargs)

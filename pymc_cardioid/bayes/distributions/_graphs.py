@@ -12,10 +12,10 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.gradient import disconnected_grad
 
+from ...checks._directions import LENGTH_SLACK
 from ...distribution._density import log_density_ratio
 from ...distribution._samplers import cardioid_cosine
 from ...sphere._coordinates import wrap_radians
-from ...sphere._data import LENGTH_SLACK
 from ...sphere._polynomials import log_area
 from ...sphere._quadrature import polar_rule
 from ._transform import direction_of, square_length

@@ -1,6 +1,7 @@
 """Checks on the parameters and the data of PyMC variables, wherever they have known values."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,12 @@ import pytensor.tensor as pt
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.basic import Variable
 
+from ...checks._angles import as_radians
+from ...checks._carried import unpack
+from ...checks._directions import as_directions, as_vectors
+from ...checks._labels import refuse_other_labels, unpack_vectors
+from ...checks._reals import as_reals
 from ...sphere._coordinates import wrap_radians
-from ...sphere._data import as_angles, as_directions, as_reals
 from ._interpreter import current_value
 
 _RANGES = {"rho": (-1, 1), "kappa": (0, math.inf)}
@@ -22,14 +27,14 @@ def is_symbolic(value: Any) -> bool:
     return isinstance(value, Variable)
 
 
-def as_parameter(value: Any, name: str) -> Any:
-    tensor = pt.as_tensor_variable(value if is_symbolic(value) else as_reals(value, name))
+def as_parameter(value: Any, name: str, read: Callable[[Any, str], np.ndarray] = as_reals) -> Any:
+    tensor = pt.as_tensor_variable(value if is_symbolic(value) else read(value, name))
     return tensor.astype(pytensor.config.floatX)
 
 
 def as_location(mu: Any) -> tuple[Any, int]:
     """Return mu as a tensor whose last axis has a fixed length, and the dimension d."""
-    mu = as_parameter(mu, "mu")
+    mu = as_parameter(mu, "mu", as_vectors)
     length = (mu.type.shape[-1] or int(current_value(mu.shape[-1]))) if mu.ndim else 0
     if length < 2:
         raise ValueError(
@@ -41,9 +46,21 @@ def as_location(mu: Any) -> tuple[Any, int]:
     return mu, length - 1
 
 
-def check_known_values(given: dict[str, Any], *, on_sphere: bool) -> None:
-    """Check those of a constructor's arguments that are plain numbers."""
-    known = {name: value for name, value in given.items() if not is_symbolic(value)}
+def unpack_known(given: dict[str, Any], vectors: set[str]) -> dict[str, Any]:
+    """Unpack the inputs that are no tensors, and refuse any whose labels disagree."""
+    known = {
+        name: unpack(value, name)
+        for name, value in given.items()
+        if value is not None and not is_symbolic(value)
+    }
+    unpack_vectors(**{name: known[name] for name in known if name in vectors})
+    refuse_other_labels(
+        {name: (part.axes or ())[: -1 if name in vectors else None] for name, part in known.items()}
+    )
+    return known
+
+
+def check_known_values(known: dict[str, Any], *, on_sphere: bool) -> None:
     if on_sphere and "mu" in known:
         as_directions(known["mu"], "mu")
     for name in known.keys() & _RANGES:
@@ -56,7 +73,7 @@ def check_data(data: Any, name: str, d: int | None) -> np.ndarray:
     """Return directions on S^d, or wrapped radians if d is None."""
     if d is not None:
         return as_directions(current_value(data), name, d)
-    angles = as_angles(current_value(data), name, math.tau, "If so, convert it with np.deg2rad.")
+    angles = as_radians(current_value(data), name)
     return np.where(np.abs(angles) <= math.pi, angles, wrap_radians(angles))
 
 

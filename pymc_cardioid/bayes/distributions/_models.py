@@ -3,9 +3,9 @@
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from ...sphere._arguments import check_order, check_sign
-from ...sphere._data import as_sample
-from ...sphere._limits import MAX_ORDER_IN_PYMC
+from ...checks._arguments import check_order, check_sign
+from ...checks._directions import as_sample
+from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...sphere._symmetry import rho_range
 from ._families import SphericalCardioid, UniformSphere
 

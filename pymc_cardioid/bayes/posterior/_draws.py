@@ -1,14 +1,16 @@
 """Reading the draws of a direction and of its rho, which may be vectors or angles."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ...sphere._arguments import warn
+from ...checks._angles import as_radians
+from ...checks._arguments import warn
+from ...checks._directions import is_off_sphere
+from ...checks._reals import as_reals
+from ...compute._vectors import lengths
 from ...sphere._coordinates import circle_points
-from ...sphere._data import as_angles, as_reals, is_off_sphere, lengths
 from ...sphere._symmetry import absorb_sign, sign_matters
 from ._containers import get_draws, get_group
 
@@ -104,7 +106,7 @@ def read_draws(idata: Any, k: int, mu: str, rho: str | None, angles: bool | None
             )
     if are_angles := _are_angles(idata, mus, rhos, angles):
         if not angles:
-            as_angles(values, mu, math.tau, "If so, use np.deg2rad. If not, pass angles=True.")
+            as_radians(values, mu, "If so, use np.deg2rad. If not, pass angles=True.")
         vectors = circle_points(values)
     else:
         vectors = values / lengths(values)[..., None]

@@ -8,16 +8,17 @@ import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
+from ...checks._arguments import Seed, check_integer, check_rng, warn
+from ...checks._directions import require_rows
+from ...checks._limits import MAX_RESAMPLES
 from ...compute._parallel import StopFlag, available_cores, run_tasks
 from ...compute._progress import ProgressBar
+from ...compute._vectors import lengths
 from ...gof._averages import average_against_reference
 from ...gof._battery import WEIGHTS, Battery, check_battery
 from ...gof._binned_statistics import count_bins
 from ...gof._ties import warn_about_ties
-from ...sphere._arguments import Seed, check_integer, check_rng, warn
 from ...sphere._coordinates import circle_points
-from ...sphere._data import lengths, require_rows
-from ...sphere._limits import MAX_RESAMPLES
 from ..distributions._interpreter import current_value
 from ..distributions._model_check import observed_directions
 from ..distributions._sites import Site, nearest_variables, sites_in
@@ -38,6 +39,11 @@ class PredictiveCheck:
     ----------
     observed, replicated : ndarray
         For each posterior draw, the discrepancy of the data, and that of a replicate.
+
+    Examples
+    --------
+    >>> pc.PredictiveCheck(observed=np.array([1.0, 3.0]), replicated=np.array([2.0, 2.0])).pvalue
+    0.5
     """
 
     observed: np.ndarray

@@ -5,8 +5,10 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ...checks._directions import as_direction, as_directions, is_off_sphere
+from ...checks._reals import as_reals
+from ...compute._vectors import lengths
 from ...sphere._coordinates import circle_points
-from ...sphere._data import as_direction, as_directions, as_reals, is_off_sphere, lengths
 from ._containers import container_like, get_group, get_variable
 
 _PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...sphere._arguments import check_level, check_order, check_sign, warn
+from ...checks._arguments import check_level, check_order, check_sign, warn
+from ...compute._vectors import lengths
 from ...sphere._caps import Cap
 from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
-from ...sphere._data import lengths
 from ...sphere._symmetry import canonical_mu, nearest_copy, nearest_cosine, sign_matters
 from ._containers import get_draws, with_draws
 from ._draws import Draws, read_draws
@@ -149,8 +149,9 @@ def credible_cap(
     >>> import xarray as xr
     >>> mu = (("chain", "draw", "axis"), [[[0.6, 0.0, 0.8], [0.6, 0.0, -0.8]]])
     >>> idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"mu": mu})})
-    >>> pc.credible_cap(idata, k=2, rho=None)
-    Cap(within 36.9 degrees of +-(0.0000, 0.0000, 1.0000), cosine 0.8000)
+    >>> cap = pc.credible_cap(idata, k=2, rho=None)
+    >>> cap.center, round(cap.degrees, 1)
+    (array([0., 0., 1.]), 36.9)
     """
     k, level, sign = check_order(k), check_level(level), check_sign(sign)
     draws = read_draws(idata, k, mu, rho, angles)

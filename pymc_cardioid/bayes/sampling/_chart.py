@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute._rows import TINY
+from ...compute._vectors import lengths
 from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
-from ...sphere._data import lengths
 from ...sphere._symmetry import turn_by
 
 

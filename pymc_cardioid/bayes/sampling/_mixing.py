@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...sphere._arguments import warn
+from ...checks._arguments import warn
 from ..distributions._interpreter import Interpreted
 from ._density import JointDensity, Point
 from ._pilots import Pilot

@@ -9,7 +9,7 @@ from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
-from ...sphere._arguments import check_integer
+from ...checks._arguments import check_integer
 from ._chart import Chart
 from ._components import find_components
 from ._density import JointDensity, Layout, Point

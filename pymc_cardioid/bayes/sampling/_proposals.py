@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...sphere._data import lengths
+from ...compute._vectors import lengths
 from ...sphere._symmetry import nearest_cosine, turn_by
 from ._chart import Places
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._carried import unpack
 from ._limits import MAX_ORDER
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
@@ -41,10 +42,10 @@ def check_order(k: Any, limit: int = MAX_ORDER) -> int:
 
 
 def check_number(value: Any, name: str) -> float:
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be one real number; got {value!r}.")
-    return float(number)
+    number = unpack(value, name)
+    if number.values.ndim or number.values.dtype.kind not in "iuf" or number.unit or number.masked:
+        raise TypeError(f"{name} must be one real number, with no unit; got {value!r}.")
+    return float(number.values)
 
 
 def check_rho(rho: Any) -> float:
