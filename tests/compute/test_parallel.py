@@ -1,6 +1,7 @@
 import _thread
 import multiprocessing
 import os
+import signal
 import threading
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -31,8 +32,11 @@ def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
                 return
             threading.Event().wait(0.01)
 
+    # A shell starts a background job with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         run_tasks([task] * 20, 1)
+    signal.signal(signal.SIGINT, handler)
     assert len(started) == 1
     assert flags[0][0]
 
