@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pymc_cardioid as pc
 from tests import reference
@@ -25,14 +25,21 @@ X = np.vstack([HALF, HALF[:, [1, 0, 2]]])
 
 def is_first_axis(idata):
     mu = np.abs(idata.posterior["mu"].values)
-    assert (mu[..., :2].max(axis=-1) > 0.99).all()
+    assert (mu[..., :2].max(axis=-1) > np.cos(np.pi / 8)).all()  # Within half a wave of an axis.
     return mu[..., 0] > mu[..., 1]
 
 
 def test_jumps_land_in_the_modes_that_the_pilots_found():
     with pc.cardioid_model(X, 4, sign=1):
-        sides = is_first_axis(pc.sample(500, **QUICK))
-    assert np.abs(sides.mean(axis=1) - 0.5).max() < 0.1
+        idata = pc.sample(500, **QUICK)
+    assert np.abs(is_first_axis(idata).mean(axis=1) - 0.5).max() < 0.1
+    axes, weights = reference.sphere_rule(2, 100)
+    near = np.abs(axes[:, 0]) > 0.95
+    waves = reference.polynomial(axes[near] @ X.T, 4, 2)
+    logs = [np.log1p(rho * waves).sum(axis=1) for rho in np.linspace(0.4, 0.85, 16)]
+    mass = special.softmax(logs).sum(axis=0) * weights[near]
+    height = float((idata.posterior["mu"][..., 2] ** 2).mean())
+    assert height == pytest.approx(np.average(axes[near, 2] ** 2, weights=mass), rel=0.15)
 
 
 def test_chains_that_never_move_get_a_warning():
