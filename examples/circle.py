@@ -9,8 +9,6 @@ import pymc as pm
 
 import pymc_cardioid as pc
 
-HOUR = 2 * np.pi / 24
-
 
 def main(draws: int, output: Path) -> None:
     rng = np.random.default_rng(1)
@@ -33,10 +31,7 @@ def main(draws: int, output: Path) -> None:
     print(f"Posterior: rho {mean_rho:.2f}, first peak at {cap.peak(unit=24)} h (95%)")
     print(check)
 
-    ax = pc.plot_directions(x, test.fit.distribution, cap=cap)
-    ax.set(theta_zero_location="N", theta_direction=-1)
-    ax.set_xticks(HOUR * np.arange(0, 24, 3), [f"{hour}:00" for hour in range(0, 24, 3)])
-    ax.set_xlabel("time of day; the radius is the density per radian")
+    ax = pc.plot_directions(x, test.fit.distribution, cap=cap, unit=24)
     output.mkdir(parents=True, exist_ok=True)
     ax.figure.savefig(output / "circle.png", dpi=150)
     print(f"Saved {output / 'circle.png'}")

@@ -29,18 +29,24 @@ def main(draws: int, resamples: int, output: Path) -> None:
         )
     )
 
-    print("\n2. Order 2, with the sign of rho fixed at 1: an excess at both ends of an axis.")
+    print("\n2. Is there a signal of order 2, and how large is it?")
+    signal = pc.likelihood_ratio_test(x, k=2, n_resamples=resamples, rng=1)
+    print(signal.fit, signal, sep="\n")
+    print(f"95% regions at any signal\n  rho  {signal.rho_interval()}\n  mu   {signal.mu_cap()}")
+
+    print(
+        "\n3. Does order 2 fit? The sign of rho is fixed at 1: an excess at both ends of an axis."
+    )
     test = pc.gof_test(x, k=2, sign=1, n_resamples=resamples, rng=1)
-    print(test.fit, test, sep="\n")
-    print(f"Bootstrap 95% regions\n  rho  {test.rho_interval()}\n  mu   {test.mu_cap()}")
-    pc.plot_directions(x, test.fit.distribution, cap=test.mu_cap())
+    print(test)
+    pc.plot_directions(x, test.fit.distribution, cap=signal.mu_cap())
     save("map")
     pc.plot_projected_ecdf(x, test.fit.distribution)
     save("ecdf")
     pc.plot_null_distribution(test)
     save("bootstrap")
 
-    print("\n3. The posterior of order 2, with the sign of rho free.", flush=True)
+    print("\n4. The posterior of order 2, with the sign of rho free.", flush=True)
     with pc.cardioid_model(x, k=2):
         idata = pc.sample(draws, tune=draws // 2, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 500), random_seed=1)

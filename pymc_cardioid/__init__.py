@@ -6,17 +6,25 @@ The names in ``__all__`` are the whole public interface.
 import importlib as _importlib
 import typing as _typing
 
+from .counts._counts import Counts
+from .datasets._births import load_births
 from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
-from .distribution._frozen import FrozenCardioid, spherical_cardioid
-from .distribution._projected import ProjectedCardioid
+from .distribution._frozen import FrozenCardioid
+from .distribution._laws import spherical_cardioid
+from .distribution._projected import ProjectedCardioid, ProjectedSeries
+from .distribution._series import FrozenSeries
 from .estimation._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
+from .estimation._counts_result import CountsFitResult
 from .estimation._fit import fit
 from .estimation._result import FitResult, Interval
+from .estimation._series_result import SeriesFitResult
 from .gof._compare import compare_orders
 from .gof._result import GofResult
 from .gof._statistic import gof_statistic
 from .gof._tests import gof_test, uniformity_test
+from .significance._result import LikelihoodRatioResult
+from .significance._test import likelihood_ratio_test
 from .sphere._caps import Cap, Peak
 from .sphere._coordinates import (
     from_angles,
@@ -71,14 +79,20 @@ __all__ = [
     "ByParameter",
     "Cap",
     "CircularCardioid",
+    "Counts",
+    "CountsFitResult",
     "FitResult",
     "FrozenCardioid",
+    "FrozenSeries",
     "GofResult",
     "Interval",
+    "LikelihoodRatioResult",
     "ModeJump",
     "Peak",
     "PredictiveCheck",
     "ProjectedCardioid",
+    "ProjectedSeries",
+    "SeriesFitResult",
     "SphericalCardioid",
     "UniformSphere",
     "VonMisesFisher",
@@ -96,6 +110,8 @@ __all__ = [
     "from_times",
     "gof_statistic",
     "gof_test",
+    "likelihood_ratio_test",
+    "load_births",
     "load_comets",
     "normalize",
     "plot_directions",

@@ -165,3 +165,21 @@ def check_resolution(resolution: Any, stated: Turn | None, *inputs: Carried) -> 
             f"got {step}."
         )
     return float(step / turn)
+
+
+def as_edges(edges: Any, stated: Turn | None, bins: int) -> np.ndarray:
+    """Return the increasing edges of so many bins, in radians."""
+    carried = unpack(edges, "edges")
+    values, turn = _read(carried, "edges", stated)
+    if values.shape != (bins + 1,):
+        raise ValueError(
+            f"edges must have one more entry than values: {bins + 1} for {bins} bins; "
+            f"got shape {values.shape}."
+        )
+    remedy = "Past the end of a turn, go on counting: 22, 24, 26, not 22, 0, 2."
+    refuse(np.diff(values, prepend=-np.inf) <= 0, "edges", "value(s) that do not increase", remedy)
+    # Narrow bins in radians may honestly run over many turns.
+    is_doubtful = not carried.unit and (turn != math.tau or np.diff(values).max() > math.pi)
+    if is_doubtful and (message := _mistakes.other_unit(values, turn, "If so, pass unit='deg'.")):
+        warn(f"edges {message}")
+    return values * (math.tau / turn)

@@ -127,7 +127,7 @@ def _from_sky(coordinates: Any, name: str) -> Carried:
 
 
 def _from_array(values: Any, name: str) -> Carried:
-    if isinstance(values, np.ndarray) and _has(values, "unmasked"):
+    if _has(values, "unmasked", "__array_interface__", "dtype"):
         mask, inner = values.mask, unpack(values.unmasked, name)
         return inner if mask.dtype.names else replace(inner, mask=np.asarray(mask))
     try:

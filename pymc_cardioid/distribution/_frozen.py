@@ -17,7 +17,7 @@ from ..checks._arguments import (
     check_rng,
 )
 from ..checks._directions import as_direction, as_directions
-from ..checks._limits import MAX_COORDINATES, MAX_MOMENT_ENTRIES
+from ..checks._limits import MAX_MOMENT_ENTRIES
 from ..checks._reals import as_reals
 from ..sphere._caps import format_vector
 from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, turning_points
@@ -25,7 +25,8 @@ from ..sphere._symmetry import canonical_form
 from ._density import log_density_ratio
 from ._moments import moment_tensor
 from ._projected import ProjectedCardioid
-from ._samplers import SAMPLERS
+from ._samplers import SAMPLERS, check_size, draw_direct
+from ._stacks import Cardioids
 from ._transforms import characteristic, moment_generating
 
 _ROWS_AT_ONCE = 4096
@@ -114,13 +115,7 @@ class FrozenCardioid:
         (100, 3)
         """
         draw = SAMPLERS[check_option(method, "method", tuple(SAMPLERS))]
-        sizes = [] if size is None else np.atleast_1d(size).tolist()
-        shape = [check_integer(length, "size", 0, MAX_COORDINATES) for length in sizes]
-        if math.prod(shape) * (self.d + 1) > MAX_COORDINATES:
-            raise ValueError(
-                f"size={size} asks for more than the limit of {MAX_COORDINATES:,} numbers. "
-                "Draw in several calls."
-            )
+        shape = check_size(size, self.d)
         rng = check_rng(random_state, "random_state")
         return draw(math.prod(shape), self.mu, self.rho, self.k, rng).reshape(*shape, self.d + 1)
 
@@ -256,6 +251,12 @@ class FrozenCardioid:
         mu, rho = canonical_form(self.mu, np.asarray(self.rho), self.k)
         return FrozenCardioid(mu + 0.0, float(rho), self.k)
 
+    def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return draw_direct(count, self.mu, self.rho, self.k, rng)
+
+    def _stack(self, count: int) -> Cardioids:
+        return Cardioids(np.tile(self.mu, (count, 1)), np.full(count, self.rho), self.k)
+
     def _check_moment(self, m: Any, power: int) -> int:
         m = check_integer(m, "The moment order m", 0, MAX_MOMENT_ENTRIES)
         if power * m * math.log(self.d + 1) > math.log(MAX_MOMENT_ENTRIES):
@@ -275,52 +276,3 @@ class FrozenCardioid:
         chunks = np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE)
         values = [function(chunk, self.mu, self.rho, self.k) for chunk in chunks]
         return np.concatenate(values).reshape(t.shape[:-1])[()]
-
-
-def spherical_cardioid(mu: ArrayLike, rho: float, k: int = 1) -> FrozenCardioid:
-    """Make a spherical cardioid distribution.
-
-    Its density on the sphere S^d is ``(1 + rho * P_k(x @ mu)) / area``, where P_k is the
-    Gegenbauer polynomial scaled to ``P_k(1) = 1``. On the circle that is
-    ``(1 + rho * cos(k * (theta - mu))) / (2 * pi)``.
-
-    Parameters
-    ----------
-    mu : array_like, shape (d + 1,)
-        The location, a unit vector.
-    rho : float
-        The concentration, in [-1, 1]. Zero gives the uniform distribution.
-    k : int
-        The order. 1 has one mode. 2 has two opposite modes, or a girdle if `rho` is negative.
-
-    Returns
-    -------
-    FrozenCardioid
-        With the attributes ``mu``, ``rho``, ``k`` and ``d``, and the methods ``pdf``, ``logpdf``,
-        ``rvs``, ``mean``, ``cov``, ``moment``, ``moment_cov``, ``mgf``, ``cf``, ``projected``,
-        ``convolve``, ``extrema`` and ``canonical``.
-
-    References
-    ----------
-    E. García-Portugués, "On the spherical cardioid distribution and its goodness-of-fit".
-
-    Examples
-    --------
-    >>> girdle = pc.spherical_cardioid([0, 0, 1], -0.8, k=2)
-    >>> girdle.pdf([[0, 0, 1], [1, 0, 0]]).round(3)
-    array([0.016, 0.111])
-    """
-    return FrozenCardioid(as_direction(mu, "mu"), check_rho(rho), check_order(k))
-
-
-def uniform_law(d: int) -> FrozenCardioid:
-    return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
-
-
-def check_distribution(dist: Any, name: str) -> FrozenCardioid:
-    if not isinstance(dist, FrozenCardioid):
-        raise TypeError(
-            f"{name} must come from pc.spherical_cardioid, or be the .distribution of a fit; "
-            f"got {type(dist).__name__}."
-        )
-    return dist

@@ -1,10 +1,13 @@
 """Three exact samplers. Each returns an array of shape ``(count, d + 1)``."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ..checks._arguments import check_integer
+from ..checks._limits import MAX_COORDINATES
 from ..compute._jit import inlined, kernel
 from ..compute._vectors import lengths
 from ..sphere._polynomials import gegenbauer
@@ -88,16 +91,41 @@ def draw_by_inversion(
         return _draw_around(mu.copy(), cosines, rng)
 
 
+def draw_by_thinning(
+    count: int,
+    d: int,
+    ratio: Callable[[np.ndarray], np.ndarray],
+    ceiling: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Thin uniform points by a density over the uniform one, which never exceeds `ceiling`."""
+    parts, missing = [np.empty((0, d + 1))], count
+    while missing:
+        points = rng.standard_normal((missing, d + 1))
+        points /= lengths(points)[:, None]
+        parts.append(points[rng.random(missing) * ceiling < ratio(points)])
+        missing -= len(parts[-1])
+    return np.vstack(parts)
+
+
 def draw_by_rejection(
     count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
 ) -> np.ndarray:
-    kept = np.empty((0, len(mu)))
-    while len(kept) < count:
-        points = rng.standard_normal((count - len(kept), len(mu)))
-        points /= lengths(points)[:, None]
-        ratio = np.exp(log_density_ratio(points @ mu, rho, k, len(mu) - 1))
-        kept = np.vstack([kept, points[rng.random(len(points)) * (1 + abs(rho)) < ratio]])
-    return kept
+    def ratio(x: np.ndarray) -> np.ndarray:
+        return np.exp(log_density_ratio(x @ mu, rho, k, len(mu) - 1))
+
+    return draw_by_thinning(count, len(mu) - 1, ratio, 1 + abs(rho), rng)
+
+
+def check_size(size: Any, d: int) -> list[int]:
+    sizes = [] if size is None else np.atleast_1d(size).tolist()
+    shape = [check_integer(length, "size", 0, MAX_COORDINATES) for length in sizes]
+    if math.prod(shape) * (d + 1) > MAX_COORDINATES:
+        raise ValueError(
+            f"size={size} asks for more than the limit of {MAX_COORDINATES:,} numbers. "
+            "Draw in several calls."
+        )
+    return shape
 
 
 SAMPLERS = {"direct": draw_direct, "rejection": draw_by_rejection, "inverse": draw_by_inversion}

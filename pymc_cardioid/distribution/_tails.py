@@ -1,8 +1,11 @@
 """The tails of a projection ``gamma @ X``, for arrays and for the lanes of a kernel.
 
-With the amplitude ``a = rho P_k(gamma @ mu)``, and Q the polynomial of order k - 1 for S^(d+2),
+With the amplitudes ``a_k = rho_k P_k(gamma @ mu_k)``, and Q_k the polynomial of order k - 1 for
+S^(d+2), let the wave be ``W(t) = sum(a_k Q_k(t))``. Then
 
-    P(gamma @ X > s) = (1 - s^2)^(d/2) (h(s) + a c Q(s)),    0 <= s <= 1.
+    P(gamma @ X > s) = (1 - s^2)^(d/2) (h(s) + c W(s)),    0 <= s <= 1,
+
+and the lower tail at -s has ``-W(-s)`` in place of W(s).
 
 The first term is the uniform law's incomplete beta function. Its factor h is smooth, so a short
 Chebyshev series gives it to rounding error, and small tails keep their relative precision.
@@ -20,9 +23,8 @@ from ..sphere._polynomials import area_ratio, gegenbauer
 
 
 class TailLaw(NamedTuple):
-    """What the tails depend on, other than the amplitude."""
+    """What the tails depend on, other than the wave."""
 
-    k: int
     d: int
     scale: float
     series: np.ndarray
@@ -35,13 +37,13 @@ def _hypergeometric(d: int, s: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=64)
-def tail_law(k: int, d: int) -> TailLaw:
+def tail_law(d: int) -> TailLaw:
     scale = area_ratio(d) / d
     count = 2 * int(6 + 4.5 * d**0.25)
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     series = fft.dct(scale * _hypergeometric(d, (nodes + 1) / 2)) / count
     series[0] /= 2
-    return TailLaw(k, d, scale, series)
+    return TailLaw(d, scale, series)
 
 
 @inlined
@@ -68,16 +70,15 @@ def _half_power(base: Any, twice_exponent: int) -> Any:
 
 
 @inlined
-def upper_tail(s: Any, amplitude: Any, law: TailLaw) -> Any:
-    """Return ``P(gamma @ X > s)`` for s in [0, 1]."""
-    wave = amplitude * law.scale * gegenbauer(s, law.k - 1, law.d + 2)
-    if law.d == 2:  # Here h is 1 / (2 (1 + s)), which cancels.
-        return (1.0 - s) * (0.5 + (1.0 + s) * wave)
-    envelope = _half_power((1.0 - s) * (1.0 + s), law.d)
-    return envelope * (_chebyshev_sum(law.series, 2.0 * s - 1.0) + wave)
+def wave_term(t: Any, amplitude: Any, k: int, d: int) -> Any:
+    """Return one order's part of W(t)."""
+    return amplitude * gegenbauer(t, k - 1, d + 2)
 
 
 @inlined
-def mirrored(amplitude: Any, law: TailLaw) -> Any:
-    """Return the amplitude of ``-gamma``, whose upper tail is the lower tail of gamma."""
-    return amplitude * (-1.0 if law.k % 2 else 1.0)
+def outer_tail(s: Any, wave: Any, law: TailLaw) -> Any:
+    """Return the mass beyond s, which is in [0, 1], given the signed wave of that side."""
+    if law.d == 2:  # Here h is 1 / (2 (1 + s)), which cancels.
+        return (1.0 - s) * (0.5 + (1.0 + s) * (law.scale * wave))
+    envelope = _half_power((1.0 - s) * (1.0 + s), law.d)
+    return envelope * (_chebyshev_sum(law.series, 2.0 * s - 1.0) + law.scale * wave)

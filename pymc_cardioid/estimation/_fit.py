@@ -1,53 +1,95 @@
-"""Fitting a cardioid to a sample."""
+"""Fitting a cardioid or a series, to points or to counts."""
 
-import functools
+from typing import Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._directions import as_sample
-from ..checks._labels import unpack_vectors
-from ..compute._parallel import run_interruptibly
-from ..distribution._density import log_density_ratio
-from ..distribution._frozen import FrozenCardioid
-from ..sphere._polynomials import log_area
-from ._estimator import Estimator, check_estimator
+from ..checks._arguments import check_option, warn
+from ..checks._orders import check_orders, is_series
+from ..counts._counts import Counts
+from ..distribution._laws import check_axes
+from ._data import AnyEstimator, Data, check_data
+from ._estimator import METHODS, check_cardioid_options
 from ._result import FitResult
+from ._series_estimator import SeriesEstimator
+from ._series_fit import fit_series
+from ._series_result import SeriesFitResult
+
+AnyFit = FitResult | SeriesFitResult
 
 
-def log_likelihood(x: np.ndarray, dist: FrozenCardioid) -> float:
-    gain = log_density_ratio(x @ dist.mu, dist.rho, dist.k, dist.d).sum()
-    return float(gain - len(x) * log_area(dist.d))
+def _check_series_options(k: Any, d: int, method: Any, mu: Any, sign: Any) -> SeriesEstimator:
+    orders = check_orders(k, d)
+    if check_option(method, "method", tuple(METHODS)) != "ml":
+        raise ValueError(
+            f"method={method!r} is a moment estimator of one order. A tuple takes method='ml'."
+        )
+    if sign is not None:
+        raise ValueError("sign is for one order. Each term of a series is free: leave it out.")
+    return SeriesEstimator(orders, d, None if mu is None else check_axes(mu, len(orders), d))
 
 
-def fit_sample(x: np.ndarray, estimator: Estimator) -> FitResult:
-    found = run_interruptibly(functools.partial(estimator, x[None]), estimator.work(len(x)))
-    dist = FrozenCardioid(found.mu[0], float(found.rho[0]), estimator.k)
-    untruncated = float(found.rho_untruncated[0])
-    return FitResult(dist, len(x), log_likelihood(x, dist), untruncated, estimator)
+def check_estimator(data: Data, k: Any, method: Any, mu: Any, sign: Any) -> AnyEstimator:
+    """Check the options of a fit, and that the data can identify it."""
+    check = _check_series_options if is_series(k) else check_cardioid_options
+    estimator = check(k, data.d, method, mu, sign)
+    data.require(estimator)
+    return estimator
 
 
+def fit_data(data: Data, estimator: AnyEstimator) -> AnyFit:
+    if isinstance(estimator, SeriesEstimator):
+        return fit_series(data, estimator)
+    return data.fit_cardioid(estimator)
+
+
+def warn_if_overdispersed(result: AnyFit) -> None:
+    if result._dispersion.is_overlooked:
+        warn(
+            f"The counts vary {result._dispersion.value:.3g} times as much around the fit as "
+            "Poisson counts do. Either the model misses part of the pattern, or the counts are "
+            "overdispersed, and then errors and p-values are too small. To allow for that, pass "
+            "overdispersed=True to the Counts."
+        )
+
+
+@overload
 def fit(
-    x: ArrayLike,
+    x: ArrayLike | Counts,
     k: int = 1,
     *,
     method: str = "ml",
     mu: ArrayLike | None = None,
     sign: int | None = None,
-) -> FitResult:
-    """Fit a spherical cardioid of order `k`.
+) -> FitResult: ...
+@overload
+def fit(
+    x: ArrayLike | Counts, k: tuple[int, ...], *, method: str = "ml", mu: ArrayLike | None = None
+) -> SeriesFitResult: ...
+def fit(
+    x: ArrayLike | Counts,
+    k: int | tuple[int, ...] = 1,
+    *,
+    method: str = "ml",
+    mu: ArrayLike | None = None,
+    sign: int | None = None,
+) -> AnyFit:
+    """Fit a spherical cardioid of order `k`, or a series of orders.
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors: at least d + 2 of them, or 2 if `mu` is given.
-    k : int
-        The order.
+    k : int or tuple of int
+        The order. A tuple means a series with a free term of each order, on the circle or S^2.
+        On S^2, ``k=(2,)`` is thus a general quadrupole, and ``k=2`` is not.
     method : {"ml", "mm", "gm"}
         The global maximum of the likelihood; the method of moments, for k = 1 or 2; or the
         Gegenbauer moment, which needs `mu`. Moment estimates are truncated to the valid range.
+        Counts and series take only the first.
     mu : array_like, optional
         A known location, to hold fixed. Then rho ranges over [-1, 1], unless `sign` is given.
+        A series then has one signed coefficient for each order.
     sign : {None, 1, -1}
         The sign of rho. For even k on a sphere the two signs are different shapes, and None takes
         the one with the higher likelihood. For odd k, and on the circle, an estimated mu absorbs
@@ -55,10 +97,15 @@ def fit(
 
     Returns
     -------
-    FitResult
+    FitResult, CountsFitResult or SeriesFitResult
         With ``mu``, ``rho``, ``k``, ``n``, ``loglik``, ``aic``, ``bic``, ``distribution``,
         ``se_rho``, ``se_mu``, ``at_boundary``, ``rho_untruncated``, and the asymptotic regions
         ``rho_interval()`` and ``mu_cap()``.
+
+    Warns
+    -----
+    UserWarning
+        If counts vary clearly more than Poisson counts do, and are not marked as overdispersed.
 
     Examples
     --------
@@ -69,6 +116,7 @@ def fit(
               latitude 86.6, longitude -6.6 (or 353.4) deg
       loglik  -1507.72   AIC 3021.44   BIC 3034.63
     """
-    x, mu = unpack_vectors(x=x, mu=mu)
-    x = as_sample(x)
-    return fit_sample(x, check_estimator(x, k, method, mu, sign))
+    data, mu = check_data(x, mu=mu)
+    result = fit_data(data, check_estimator(data, k, method, mu, sign))
+    warn_if_overdispersed(result)
+    return result

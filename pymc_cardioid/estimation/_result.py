@@ -3,18 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ..checks._arguments import check_level
+from ..checks._arguments import check_level, warn
+from ..counts._dispersion import Dispersion
 from ..distribution._frozen import FrozenCardioid
 from ..sphere._caps import Cap, Peak, format_angles, format_vector
+from ..sphere._polynomials import harmonic_dimension, log_area, slope_at_one
 from ..sphere._symmetry import count_copies
 from ._asymptotics import ByParameter, variances
 from ._estimator import METHODS, Estimator
 from ._search import is_exhaustive
+
+# A signal is weak if its likelihood ratio against uniformity has a p-value over this.
+WEAK_LEVEL = 0.05
 
 
 class Interval(NamedTuple):
@@ -37,8 +41,67 @@ def information_criteria(loglik: float, n_parameters: int, n: int) -> tuple[floa
     return 2 * n_parameters - 2 * loglik, math.log(n) * n_parameters - 2 * loglik
 
 
+class Fitted:
+    """What every fit shares."""
+
+    if TYPE_CHECKING:
+        n: int
+        loglik: float
+        _estimator: Any
+        _dispersion: Any
+        _is_weak: Any
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. A cardioid has d + 1 parameters, or 1 if mu was held fixed."""
+        return self._criteria[0]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the same count of parameters as `aic`."""
+        return self._criteria[1]
+
+    @property
+    def _criteria(self) -> tuple[float, float]:
+        loglik = math.nan if self._dispersion.is_allowed_for else self.loglik
+        return information_criteria(loglik, self._estimator.n_parameters, self.n)
+
+    @property
+    def _mu_is_fixed(self) -> bool:
+        return self._estimator.mu is not None
+
+    def _require_estimated_mu(self) -> None:
+        if self._mu_is_fixed:
+            raise ValueError(
+                "mu was held fixed, so it has no region. Leave out mu= to estimate it."
+            )
+
+    def _warn_if_weak(self) -> None:
+        if self._is_weak:
+            warn(
+                "The signal is weak: rho cannot be told from 0, and this region may cover the "
+                "truth far less often than its level. Use the regions of pc.likelihood_ratio_test, "
+                "which hold at any signal."
+            )
+
+    def _report(self, lines: list[str], notes: list[str]) -> str:
+        criteria = "" if math.isnan(self.aic) else f"   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
+        lines = [*lines, f"  loglik  {self.loglik:.2f}{criteria}"]
+        if not math.isnan(self._dispersion.value):
+            lines.append(f"  dispersion {self._dispersion}")
+        if self._dispersion.is_overlooked:
+            notes = [*notes, "the counts vary more than Poisson counts do: see overdispersed=True."]
+        if self._is_weak:
+            notes = [
+                *notes,
+                "rho cannot be told from 0. For a p-value, an upper limit and regions\n"
+                "        that hold at a weak signal, use pc.likelihood_ratio_test.",
+            ]
+        return "\n".join(lines + [f"  Note: {note}" for note in notes])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult:
+class FitResult(Fitted):
     """A fitted cardioid, as returned by `fit`.
 
     Attributes
@@ -81,16 +144,6 @@ class FitResult:
         return self.distribution.k
 
     @property
-    def aic(self) -> float:
-        """Akaike's criterion, with d + 1 parameters, or 1 if mu was held fixed."""
-        return self._criteria[0]
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, with the same count of parameters as `aic`."""
-        return self._criteria[1]
-
-    @property
     def at_boundary(self) -> bool:
         """Whether rho is at an end of its range, or is 0, so that mu is not identified."""
         return self.rho in self._estimator.rho_range or (self.rho == 0 and not self._mu_is_fixed)
@@ -108,22 +161,21 @@ class FitResult:
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return the asymptotic confidence interval for rho, cut to the range of rho.
 
-        A weak signal lowers its coverage. At the boundary both ends are NaN.
+        A weak signal lowers its coverage, and gets a warning. At the boundary both ends are NaN.
         """
-        margin = special.ndtri((1 + check_level(level)) / 2) * self.se_rho
-        ends = np.clip([self.rho - margin, self.rho + margin], *self._estimator.rho_range)
-        return Interval(*ends.tolist())
+        level = check_level(level)
+        self._warn_if_weak()
+        return self._interval(level)
 
     def mu_cap(self, level: float = 0.95) -> Cap:
         """Return the asymptotic confidence region for mu.
 
-        A weak signal lowers its coverage. At the boundary its radius is NaN.
+        A weak signal lowers its coverage, and gets a warning. At the boundary its radius is NaN.
         """
         self._require_estimated_mu()
-        d = self.distribution.d
-        radius = math.sqrt(special.chdtri(d, 1 - check_level(level))) * self.se_mu
-        everything = math.pi / count_copies(self.k, d)
-        return Cap(self.mu, math.cos(np.minimum(radius, everything)), self.k)
+        level = check_level(level)
+        self._warn_if_weak()
+        return self._cap(level)
 
     def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
         """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
@@ -132,18 +184,31 @@ class FitResult:
     def __repr__(self) -> str:
         lines = [
             f"Cardioid of order {self.k} on S^{self.distribution.d}, "
-            f"fitted to {self.n} points by {METHODS[self._estimator.method]}",
+            f"fitted to {self._subject} by {METHODS[self._estimator.method]}",
             f"  rho     {self.rho:.4f}",
             f"  mu      {format_vector(self.mu)}" + ("   held fixed" if self._mu_is_fixed else ""),
-            f"  loglik  {self.loglik:.2f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}",
         ]
-        if not self.at_boundary:
-            lines[1] += f"   se {self.se_rho:.4f}   95% interval {self.rho_interval()}"
+        if not math.isnan(self.se_rho):
+            lines[1] += f"   se {self.se_rho:.4f}   95% interval {self._interval(0.95)}"
             if not self._mu_is_fixed:
-                lines[2] += f"   se {self.se_mu:.4f} rad   95% cap {self.mu_cap().degrees:.1f} deg"
+                lines[2] += (
+                    f"   se {self.se_mu:.4f} rad   95% cap {self._cap(0.95).degrees:.1f} deg"
+                )
         if angles := format_angles(self.mu):
-            lines.insert(3, f"          {angles}")
-        return "\n".join(lines + [f"  Note: {note}" for note in self._notes()])
+            lines.append(f"          {angles}")
+        return self._report(lines, self._notes())
+
+    def _interval(self, level: float) -> Interval:
+        margin = math.sqrt(self._dispersion.quantile(level, 1)) * self.se_rho
+        ends = np.clip([self.rho - margin, self.rho + margin], *self._estimator.rho_range)
+        return Interval(*ends.tolist())
+
+    def _cap(self, level: float) -> Cap:
+        everything = math.pi / count_copies(self.k, self.distribution.d)
+        return Cap(self.mu, math.cos(np.minimum(self._radius(level), everything)), self.k)
+
+    def _radius(self, level: float) -> float:
+        return math.sqrt(self._dispersion.quantile(level, self.distribution.d)) * self.se_mu
 
     def _notes(self) -> list[str]:
         notes = []
@@ -158,19 +223,31 @@ class FitResult:
             notes.append("for this k and d the search for the maximum is not exhaustive.")
         return notes
 
-    def _require_estimated_mu(self) -> None:
-        if self._mu_is_fixed:
-            raise ValueError(
-                "mu was held fixed, so it has no region. Leave out mu= to estimate it."
-            )
+    @property
+    def _subject(self) -> str:
+        return f"{self.n} points"
 
     @property
-    def _mu_is_fixed(self) -> bool:
-        return self._estimator.mu is not None
+    def _dispersion(self) -> Dispersion:
+        return Dispersion()
 
     @property
-    def _criteria(self) -> tuple[float, float]:
-        return information_criteria(self.loglik, 1 if self._mu_is_fixed else len(self.mu), self.n)
+    def _gain(self) -> float:
+        """The log-likelihood less that of uniformity, or its counterpart for a moment estimate."""
+        d = self.distribution.d
+        if self._estimator.method != "ml":
+            return self.n * self.rho_untruncated**2 / harmonic_dimension(self.k, d) / 2
+        return float(self.loglik + self.n * log_area(d))
+
+    @property
+    def _is_weak(self) -> bool:
+        k, d, tail = self.k, self.distribution.d, self._dispersion.tail
+        pvalue = tail(2 * self._gain, self._estimator.n_parameters)
+        if d > 1 and not self._mu_is_fixed and pvalue:
+            # The search over mu has this many independent tries, by the volume of tubes.
+            tries = min(d / 2 * math.log(slope_at_one(k, d)), 700)
+            pvalue = min(pvalue * math.exp(tries), tail(2 * self._gain, harmonic_dimension(k, d)))
+        return not pvalue <= WEAK_LEVEL
 
     @cached_property
     def _variances(self) -> ByParameter:

@@ -3,21 +3,21 @@
 import numpy as np
 
 from ..compute._jit import kernel
-from ..compute._lanes import WIDTH, lane, load, store
+from ..compute._lanes import WIDTH, load, store
 from ..compute._parallel import StopFlag
-from ..compute._rows import dot, pack, zero_rows
+from ..compute._rows import pack, zero_rows
 from ..compute._sorting import sortable_rows
 from ..distribution._tails import TailLaw
-from ..sphere._polynomials import gegenbauer
 from ._binned_statistics import empirical_tails, integrate_gap, model_tails
+from ._lane_tails import Projections
 from ._sorted_statistics import sorted_statistics
 
 
 @kernel
 def average_statistics(
     samples: np.ndarray,
-    mu: np.ndarray,
-    rho: np.ndarray,
+    amplitudes: np.ndarray,
+    orders: np.ndarray,
     law: TailLaw,
     directions: np.ndarray,
     n_bins: int,
@@ -25,13 +25,15 @@ def average_statistics(
 ) -> np.ndarray:
     """Return, for each sample, the plain mean and the mean weighted by the model's density.
 
+    `amplitudes` has each order's term at each direction, as (samples, directions, orders).
     With no `directions`, each sample's own points serve. With no bins, the statistics are exact.
     """
     count, n, size = samples.shape
     own_points = len(directions) == 0
     means = np.zeros((count, 2, 2))
     packed, values = zero_rows(size), zero_rows(2)
-    rows, model = zero_rows(n_bins) if n_bins else sortable_rows(n), zero_rows(n_bins)
+    rows, tails = zero_rows(n_bins) if n_bins else sortable_rows(n), zero_rows(n_bins)
+    model = Projections(law, orders, zero_rows(len(orders)))
     for sample in range(count):
         x = samples[sample]
         gammas = x if own_points else directions
@@ -40,15 +42,18 @@ def average_statistics(
             if stop[0]:
                 return means
             pack(gammas, first, packed)
-            amplitude = rho[sample] * gegenbauer(dot(packed, 0, mu, sample), law.k, law.d)
+            pack(amplitudes[sample], first, model.amplitudes)
             if n_bins:
                 empirical_tails(x, packed, rows)
-                model_tails(amplitude, law, model)
-                integrate_gap(rows, model, n, values)
+                model_tails(model, tails)
+                integrate_gap(rows, tails, n, values)
             else:
-                sorted_statistics(x, packed, amplitude, law, own_points, rows, values)
+                sorted_statistics(x, packed, model, own_points, rows, values)
             for index in range(min(WIDTH, len(gammas) - first)):
-                weight = 1 + lane(amplitude, index)
+                # The odd terms of opposite directions cancel.
+                weight = 1.0
+                for row in range(len(orders)):
+                    weight += model.amplitudes[row, index] * (1 - orders[row] % 2)
                 total_weight += weight
                 for statistic in range(2):
                     means[sample, 0, statistic] += values[statistic, index] / len(gammas)

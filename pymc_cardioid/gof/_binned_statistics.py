@@ -12,7 +12,6 @@ import numpy as np
 from ..compute._jit import inlined, subroutine
 from ..compute._lanes import (
     WIDTH,
-    Lanes,
     absolute,
     load,
     maximum,
@@ -23,7 +22,7 @@ from ..compute._lanes import (
     where_negative,
 )
 from ..compute._rows import TINY, dot
-from ..distribution._tails import TailLaw, mirrored, upper_tail
+from ._lane_tails import Projections, tail_beyond
 
 _STRETCH = 128
 
@@ -59,13 +58,13 @@ def empirical_tails(x: np.ndarray, directions: np.ndarray, tails: np.ndarray) ->
 
 
 @subroutine
-def model_tails(amplitude: Lanes, law: TailLaw, tails: np.ndarray) -> None:
-    """Set `tails` to the cardioid's probabilities of the same stretches."""
+def model_tails(model: Projections, tails: np.ndarray) -> None:
+    """Set `tails` to the model's probabilities of the same stretches."""
     half = len(tails) // 2
-    for row in range(half):
-        edge = splat(1.0 - ((row + 1) / half) ** 2)
-        store(tails, row, upper_tail(edge, mirrored(amplitude, law), law))
-        store(tails, half + row, upper_tail(edge, amplitude, law))
+    for row in range(2 * half):
+        # The equator must keep the sign of its side.
+        edge = max(1.0 - ((row % half + 1) / half) ** 2, TINY)
+        store(tails, row, tail_beyond(splat(-edge if row < half else edge), model))
 
 
 @inlined

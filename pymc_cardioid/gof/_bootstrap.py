@@ -1,107 +1,110 @@
-"""The parametric bootstrap: the paper's Algorithm 3."""
+"""The parametric bootstrap, the paper's Algorithm 3, for any statistic of points or of counts."""
 
 import functools
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks._arguments import check_integer, is_integer
+from ..checks._arguments import check_integer, check_rng, is_integer
 from ..checks._limits import MAX_RESAMPLES
 from ..compute._parallel import StopFlag, available_cores, run_tasks
 from ..compute._progress import ProgressBar
-from ..distribution._frozen import FrozenCardioid
-from ..distribution._samplers import draw_direct
-from ..estimation._estimator import Estimator
-from ..estimation._fit import fit_sample
-from ..estimation._result import FitResult
-from ._battery import Battery
-from ._statistic import observe
+from ..counts._dispersion import Dispersion
+from ..distribution._laws import Law
+from ..distribution._stacks import Laws
+from ..estimation._data import AnyEstimator, Data, PointData
+from ..estimation._samples import Source
 
-# A batch is one task. Its size depends on the data alone, so any workers give the same result.
-_POINTS_PER_BATCH = 16_000
-_MAX_BATCH = 50
+Statistic = Callable[[Any, Laws, StopFlag], np.ndarray]
+
 # All threads together hold about this many bytes of resamples, unless the user asks for more.
 _MEMORY_BUDGET = 500e6
+# Counts are discrete, so a resample can tie with the data, but for rounding.
+_TIE = 1e-9
+
+
+class Resampling(NamedTuple):
+    """How a bootstrap runs."""
+
+    n_resamples: int
+    rng: np.random.Generator
+    workers: int | Executor
+    progressbar: bool
+
+    def bar(self, runs: int = 1) -> ProgressBar:
+        """Return the progress bar of so many bootstraps."""
+        return ProgressBar("Bootstrap", runs * self.n_resamples, enabled=self.progressbar)
 
 
 class Resamples(NamedTuple):
-    """One row for each resample."""
+    """The statistics of each resample in rows, and the laws fitted to each batch."""
 
     statistics: np.ndarray
-    mu: np.ndarray
-    rho: np.ndarray
+    laws: list[Laws]
+
+    def reaching(self, observed: np.ndarray) -> np.ndarray:
+        """Count the resamples that are at least as extreme as the data."""
+        return (self.statistics >= observed * (1 - _TIE)).sum(axis=0)
+
+    def pvalues(self, observed: np.ndarray) -> np.ndarray:
+        """Count the data as one of the resamples, so that a p-value is never 0."""
+        return (1 + self.reaching(observed)) / (1 + len(self.statistics))
+
+
+class Hypothesis(NamedTuple):
+    """The law to draw from, the estimator for each resample if any, and the data's dispersion."""
+
+    null: Law
+    estimator: AnyEstimator | None
+    dispersion: Dispersion
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """Those of the harmonics that the bootstrap needs."""
+        return self.estimator.orders if self.estimator else self.null._stack(1).orders
 
 
 @dataclass(frozen=True, eq=False)
 class _Experiment:
-    """All that a worker needs, apart from a seed. Without an estimator, the null is simple."""
+    """All that a worker needs, apart from a seed."""
 
-    n: int
-    null: FrozenCardioid
-    estimator: Estimator | None
-    battery: Battery
+    source: Source
+    estimator: AnyEstimator | None
+    statistic: Statistic
 
     def run_batch(self, count: int, seed: tuple[Any, int], stop: StopFlag) -> Resamples:
-        null = self.null
-        samples = draw_direct(
-            count * self.n, null.mu, null.rho, null.k, np.random.default_rng(seed)
-        )
-        samples = samples.reshape(count, self.n, -1)
-        if self.estimator is None:
-            mu, rho = np.tile(null.mu, (count, 1)), np.full(count, null.rho)
-        else:
-            mu, rho, _ = self.estimator(samples, stop)
-        return Resamples(self.battery(samples, mu, rho, null.k, stop), mu, rho)
-
-
-class Outcome(NamedTuple):
-    """A finished bootstrap, with one entry or column for each statistic of its battery."""
-
-    fit: FitResult | None
-    null: FrozenCardioid
-    observed: np.ndarray
-    resamples: Resamples
-
-    @property
-    def pvalues(self) -> np.ndarray:
-        """The data count as one of the resamples, so that a p-value is never 0."""
-        resampled = self.resamples.statistics
-        return (1 + (resampled >= self.observed).sum(axis=0)) / (1 + len(resampled))
+        samples, estimator = self.source.draw(count, np.random.default_rng(seed)), self.estimator
+        laws = estimator(samples, stop) if estimator else self.source.null._stack(count)
+        dispersions = samples.dispersions(laws, estimator.n_parameters if estimator else 0)
+        return Resamples(self.statistic(samples, laws, stop) / dispersions[:, None], [laws])
 
 
 def bootstrap(
-    x: np.ndarray,
-    hypothesis: Estimator | FrozenCardioid,
-    battery: Battery,
-    n_resamples: int,
-    rng: np.random.Generator,
-    workers: int | Executor,
-    bar: ProgressBar,
-) -> Outcome:
-    """Test a family, given by its estimator, or one distribution."""
-    if isinstance(hypothesis, Estimator):
-        fit = fit_sample(x, hypothesis)
-        experiment = _Experiment(len(x), fit.distribution, hypothesis, battery)
-    else:
-        fit, experiment = None, _Experiment(len(x), hypothesis, None, battery)
-    observed = observe(x, experiment.null, battery)
-    size, entropy = int(np.clip(_POINTS_PER_BATCH // len(x), 1, _MAX_BATCH)), rng.integers(2**63)
+    data: Data, hypothesis: Hypothesis, statistic: Statistic, plan: Resampling, bar: ProgressBar
+) -> Resamples:
+    """Return resamples like the data. Each statistic is rescaled to the data's own dispersion."""
+    source = data.source(hypothesis.null, hypothesis.orders, hypothesis.dispersion)
+    experiment, entropy = (
+        _Experiment(source, hypothesis.estimator, statistic),
+        plan.rng.integers(2**63),
+    )
     tasks = [
-        functools.partial(experiment.run_batch, min(size, n_resamples - first), (entropy, first))
-        for first in range(0, n_resamples, size)
+        functools.partial(
+            experiment.run_batch, min(source.batch, plan.n_resamples - first), (entropy, first)
+        )
+        for first in range(0, plan.n_resamples, source.batch)
     ]
-    batches = run_tasks(tasks, workers, lambda done: bar.advance(len(done.rho) if done else 0))
-    resamples = Resamples(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
-    return Outcome(fit, experiment.null, observed, resamples)
+    batches = run_tasks(
+        tasks, plan.workers, lambda done: bar.advance(len(done.statistics) if done else 0)
+    )
+    statistics = np.concatenate([batch.statistics for batch in batches])
+    return Resamples(statistics * hypothesis.dispersion.scale, [b.laws[0] for b in batches])
 
 
-def check_resamples(n_resamples: Any) -> int:
-    return check_integer(n_resamples, "n_resamples", 1, MAX_RESAMPLES)
-
-
-def check_workers(workers: Any, x: np.ndarray) -> int | Executor:
+def _check_workers(workers: Any, data: Data) -> int | Executor:
     if isinstance(workers, Executor):
         return workers
     if not is_integer(workers) or not (workers == -1 or workers >= 1):
@@ -109,7 +112,14 @@ def check_workers(workers: Any, x: np.ndarray) -> int | Executor:
             "workers must be a positive number of threads, -1 for all cores, or a "
             f"concurrent.futures.Executor such as Dask's client.get_executor(); got {workers!r}."
         )
-    if workers == -1:
-        bytes_per_thread = 2 * x.nbytes + 48 * len(x)
-        return min(available_cores(), max(2, int(_MEMORY_BUDGET / bytes_per_thread)))
-    return int(workers)
+    if workers != -1:
+        return int(workers)
+    bytes_per_thread = 2 * data.x.nbytes + 48 * data.n if isinstance(data, PointData) else 1e7
+    return min(available_cores(), max(2, int(_MEMORY_BUDGET / bytes_per_thread)))
+
+
+def check_resampling(
+    data: Data, n_resamples: Any, rng: Any, workers: Any, progressbar: bool
+) -> Resampling:
+    n_resamples = check_integer(n_resamples, "n_resamples", 1, MAX_RESAMPLES)
+    return Resampling(n_resamples, check_rng(rng), _check_workers(workers, data), progressbar)

@@ -8,45 +8,82 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import Seed, check_integer, check_option, check_rng, warn
-from ..checks._directions import as_sample
-from ..checks._labels import unpack_vectors
+from ..checks._arguments import Seed, check_integer, check_option, warn
 from ..checks._limits import MAX_ORDER, MAX_POINTS_AS_DIRECTIONS
-from ..compute._progress import ProgressBar
-from ..distribution._frozen import uniform_law
-from ..estimation._estimator import check_estimator
-from ..estimation._fit import log_likelihood
+from ..checks._orders import check_orders, is_series
+from ..counts._counts import Counts
+from ..distribution._laws import highest_order, uniform_law
+from ..estimation._data import Data, PointData, check_data
+from ..estimation._fit import check_estimator, warn_if_overdispersed
 from ..estimation._result import information_criteria
 from ._battery import KINDS, WEIGHTS, check_battery
-from ._bootstrap import bootstrap, check_resamples, check_workers
+from ._binning import resampled_form, was_binned
+from ._bootstrap import check_resampling
 from ._ties import warn_about_ties
+from ._trial import Outcome, Trial
 
 
-def _check_orders(orders: Any) -> list[int]:
+def _check_orders(orders: Any, d: int) -> list[Any]:
     if not isinstance(orders, Iterable):
         raise TypeError(f"orders must be a sequence, such as (0, 1, 2); got {orders!r}.")
-    orders = [check_integer(k, "Each of orders (0 is uniformity)", 0, MAX_ORDER) for k in orders]
+    name = "Each of orders (0 is uniformity)"
+    orders = [
+        check_orders(k, d) if is_series(k) else check_integer(k, name, 0, MAX_ORDER) for k in orders
+    ]
     if not orders or len(set(orders)) < len(orders):
         raise ValueError(f"orders must list one or more orders, each once; got {orders}.")
     return orders
 
 
-def _check_kinds(directions: Any, n: int) -> list[str]:
+def _check_kinds(directions: Any, data: Data, binned: Any) -> tuple[list[str], list[str]]:
+    """Return the kinds of directions to test along, and those that get a column."""
     if directions is not None:
         listed = [directions] if isinstance(directions, str) else list(directions) or [None]
-        return list(dict.fromkeys(check_option(kind, "directions", KINDS) for kind in listed))
-    if n <= MAX_POINTS_AS_DIRECTIONS:
-        return list(KINDS)
+        kinds = list(dict.fromkeys(check_option(kind, "directions", KINDS) for kind in listed))
+        return kinds, kinds
+    spread = [kind for kind in KINDS if kind != "sample"]
+    if not isinstance(data, PointData) or binned is True:
+        return spread, spread
+    if data.n <= MAX_POINTS_AS_DIRECTIONS:
+        return list(KINDS), list(KINDS)
     warn(
         f"Tests along the sample's directions have a limit of {MAX_POINTS_AS_DIRECTIONS:,} points, "
         "so their p-values are NaN. Pass directions=('uniform', 'model') to leave them out."
     )
-    return [kind for kind in KINDS if kind != "sample"]
+    return spread, list(KINDS)
+
+
+def _size(outcome: Outcome) -> int:
+    return estimator.n_parameters if (estimator := outcome.hypothesis.estimator) else 0
+
+
+def _criteria(data: Data, outcomes: list[Outcome]) -> list[dict[str, float]]:
+    """Rank by the quasi-likelihood, with the one dispersion of the largest model."""
+    largest = max(outcomes, key=lambda one: (_size(one), one.fit.loglik if one.fit else 0))
+    if largest.fit:
+        warn_if_overdispersed(largest.fit)
+    rows = []
+    for outcome in outcomes:
+        loglik, rho = (
+            outcome.fit.loglik if outcome.fit else data.uniform_loglik,
+            outcome.hypothesis.null.rho,
+        )
+        scaled = loglik / largest.hypothesis.dispersion.inflation
+        aic, bic = information_criteria(scaled, _size(outcome), data.n)
+        rows.append(
+            {
+                "rho": np.nan if np.ndim(rho) else float(rho),
+                "loglik": loglik,
+                "aic": aic,
+                "bic": bic,
+            }
+        )
+    return rows
 
 
 def compare_orders(
-    x: ArrayLike,
-    orders: Iterable[int] = (0, 1, 2, 3, 4),
+    x: ArrayLike | Counts,
+    orders: Iterable[int | tuple[int, ...]] = (0, 1, 2, 3, 4),
     *,
     directions: str | Sequence[str] | None = None,
     method: str = "ml",
@@ -57,26 +94,29 @@ def compare_orders(
     rng: Seed = None,
     workers: int | Executor = -1,
     progressbar: bool = True,
+    binned: bool | str = "auto",
 ) -> pd.DataFrame:
     """Fit several orders, and test each with all six statistics.
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors.
-    orders : iterable of int
-        The orders, with 0 for uniformity.
+    orders : iterable of int or tuple
+        The orders, with 0 for uniformity and a tuple for a series.
     directions : sequence of {"sample", "uniform", "model"}, optional
         The kinds to test along; all three by default. "sample" costs n^2, so leave it out to save
-        time on thousands of points.
-    method, mu, sign, n_resamples, n_directions, rng, workers, progressbar
-        As in `gof_test`.
+        time on thousands of points. Counts have only the other two.
+    method, mu, sign, n_resamples, n_directions, rng, workers, progressbar, binned
+        As in `gof_test`. `sign` applies to the single orders.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by the order, with the columns ``rho``, ``loglik``, ``aic``, ``bic``, and p-values
         named like ``p_ad_sample`` and ``p_cvm_uniform``. A row's p-values share their resamples.
+        ``rho`` is NaN for a series. For overdispersed counts, ``aic`` and ``bic`` divide the
+        log-likelihood by the dispersion of the largest model.
 
     Examples
     --------
@@ -84,35 +124,31 @@ def compare_orders(
     >>> print(table["aic"].idxmin(), table["p_ad_sample"].idxmax())
     2 2
     """
-    x, mu = unpack_vectors(x=x, mu=mu)
-    x, orders = as_sample(x, min_rows=2), _check_orders(orders)
-    uniform = uniform_law(x.shape[1] - 1)
-    hypotheses = [check_estimator(x, k, method, mu, sign) if k else uniform for k in orders]
-    n_resamples, workers, rng = (
-        check_resamples(n_resamples),
-        check_workers(workers, x),
-        check_rng(rng),
-    )
-    kinds = _check_kinds(directions, len(x))
-    battery = check_battery(x.shape, max(orders), WEIGHTS, kinds, n_directions, rng)
-    warn_about_ties(x)
+    data, mu = check_data(x, min_rows=2, mu=mu)
+    orders = _check_orders(orders, data.d)
+    models = [
+        check_estimator(data, k, method, mu, None if is_series(k) else sign)
+        if k
+        else uniform_law(data.d)
+        for k in orders
+    ]
+    k, (kinds, columns) = max(map(highest_order, models)), _check_kinds(directions, data, binned)
+    seen = resampled_form(data, k, binned, method, kinds)
+    plan = check_resampling(seen, n_resamples, rng, workers, progressbar)
+    battery = check_battery(seen, k, WEIGHTS, kinds, n_directions, plan.rng)
+    if isinstance(data, PointData):
+        warn_about_ties(data.x)
+    with plan.bar(len(models)) as bar:
+        outcomes = [Trial(data, seen, battery, plan).run(model, bar) for model in models]
 
-    rows = []
-    with ProgressBar("Bootstrap", n_resamples * len(orders), enabled=progressbar) as bar:
-        for hypothesis in hypotheses:
-            outcome = bootstrap(x, hypothesis, battery, n_resamples, rng, workers, bar)
-            if fit := outcome.fit:
-                loglik, aic, bic = fit.loglik, fit.aic, fit.bic
-            else:
-                loglik = log_likelihood(x, uniform)
-                aic, bic = information_criteria(loglik, 0, len(x))
-            found = dict(zip(battery.names, outcome.pvalues, strict=True))
-            rows.append(
-                {"rho": outcome.null.rho, "loglik": loglik, "aic": aic, "bic": bic}
-                | {
-                    f"p_{weight}_{kind}": found.get((weight, kind), np.nan)
-                    for kind in (KINDS if directions is None else kinds)
-                    for weight in WEIGHTS
-                }
-            )
-    return pd.DataFrame(rows, index=pd.Index(orders, name="order"))
+    rows = _criteria(data, outcomes)
+    for row, outcome in zip(rows, outcomes, strict=True):
+        found = dict(zip(battery.names, outcome.pvalues, strict=True))
+        row |= {
+            f"p_{weight}_{kind}": found.get((weight, kind), np.nan)
+            for kind in columns
+            for weight in WEIGHTS
+        }
+    table = pd.DataFrame(rows, index=pd.Index(orders, name="order", tupleize_cols=False))
+    table.attrs["binned"] = was_binned(data, seen)
+    return table

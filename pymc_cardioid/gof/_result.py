@@ -7,12 +7,33 @@ from typing import Any
 import numpy as np
 
 from ..checks._arguments import check_level, warn
-from ..distribution._frozen import FrozenCardioid
+from ..counts._dispersion import Dispersion
+from ..distribution._laws import Law
+from ..estimation._fit import AnyFit
 from ..estimation._result import FitResult, Interval
 from ..sphere._caps import Cap, Peak, format_angles
 from ..sphere._symmetry import nearest_cosine, sign_matters
 
 WEIGHT_NAMES = {"ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
+_POISSON = Dispersion()
+
+
+def describe_law(law: Law) -> str:
+    """Name a law, with a second line for the angles of a cardioid."""
+    if not np.any(law.rho):
+        return f"uniform on S^{law.d}"
+    angles = format_angles(law.mu) if law.mu.ndim == 1 else ""
+    return repr(law) + (f"\n             with mu at {angles}" if angles else "")
+
+
+def describe_resampling(binned: bool, dispersion: Dispersion) -> str:
+    """Return the further lines, if any, about how the data were resampled."""
+    lines = "\n  The points were binned in a few thousand cells; binned=False avoids that." * binned
+    if dispersion.is_allowed_for:
+        lines += f"\n  The resamples allow for a dispersion of {dispersion.value:.3f}."
+    elif dispersion.is_overlooked:
+        lines += f"\n  The dispersion is {dispersion.value:.3f}: see overdispersed=True."
+    return lines
 
 
 def _tail_rank(share: float, n_resamples: int) -> int:
@@ -36,10 +57,12 @@ class GofResult:
         The observed statistic, and its bootstrap p-value.
     null_distribution : ndarray
         The statistic of each resample.
-    fit : FitResult or None
+    fit : FitResult, SeriesFitResult or None
         The fit to the data. None for a simple null.
     weight, directions : str
         Which statistic this is. `directions` is "given" for an array.
+    binned : bool
+        Whether the points were counted in cells for the statistic.
 
     Examples
     --------
@@ -52,12 +75,14 @@ class GofResult:
     statistic: float
     pvalue: float
     null_distribution: np.ndarray
-    fit: FitResult | None
+    fit: AnyFit | None
     weight: str
     directions: str
-    _null: FrozenCardioid
+    _null: Law
     _resampled_mu: np.ndarray
     _resampled_rho: np.ndarray
+    binned: bool = False
+    _dispersion: Dispersion = _POISSON
 
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return the percentile bootstrap interval for rho."""
@@ -79,19 +104,16 @@ class GofResult:
         return self.mu_cap(level).peak(unit=unit)
 
     def __repr__(self) -> str:
-        null = self._null
+        hypothesis = describe_law(self._null)
         if self.fit is not None:
-            hypothesis = f"a cardioid of order {null.k}, fitted as {null!r}"
-        else:
-            hypothesis = repr(null) if null.rho else f"uniform on S^{null.d}"
-        if null.rho and (angles := format_angles(null.mu)):
-            hypothesis += f"\n             with mu at {angles}"
+            family = "a cardioid of order" if isinstance(self.fit, FitResult) else "the orders"
+            hypothesis = f"{family} {self.fit.k}, fitted as {hypothesis}"
         return (
             f"Projected {WEIGHT_NAMES[self.weight]} test along {self.directions} directions\n"
             f"  null       {hypothesis}\n"
             f"  statistic  {self.statistic:.4f}\n"
             f"  p-value    {self.pvalue:.4g}, from {len(self.null_distribution)} resamples"
-        )
+        ) + describe_resampling(self.binned, self._dispersion)
 
     def _check_regions(self) -> FitResult:
         if self.fit is None:
@@ -99,6 +121,12 @@ class GofResult:
                 "A test of a simple null estimates nothing, so it has no regions. "
                 "Pass k= to pc.gof_test instead of null=."
             )
+        if not isinstance(self.fit, FitResult):
+            raise ValueError(
+                "A test of a series has no percentile regions. Use .fit.rho_interval() and "
+                ".fit.mu_cap(), which are asymptotic."
+            )
+        self.fit._warn_if_weak()
         flipped = np.mean(self._resampled_rho * self.fit.rho < 0)
         if flipped and sign_matters(self.fit.k, self._null.d) and not self.fit._mu_is_fixed:
             warn(

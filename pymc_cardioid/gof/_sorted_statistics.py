@@ -10,18 +10,16 @@ from ..compute._jit import inlined, subroutine
 from ..compute._lanes import (
     WIDTH,
     Lanes,
-    absolute,
     lane,
     load,
     maximum,
-    minimum,
     splat,
     store,
     where_negative,
 )
 from ..compute._rows import TINY, dot, empty_product, log_of, times
 from ..compute._sorting import sort_lanes
-from ..distribution._tails import TailLaw, mirrored, upper_tail
+from ._lane_tails import Projections, tail_beyond
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -64,13 +62,12 @@ def _spread_ties(rows: np.ndarray, n: int, kept: int, index: int, bottom: int, t
 
 
 @inlined
-def _to_signed_tails(rows: np.ndarray, n: int, amplitude: Lanes, law: TailLaw) -> Lanes:
+def _to_signed_tails(rows: np.ndarray, n: int, model: Projections) -> Lanes:
     """Replace the sorted projections by signed tails, and return the CvM statistic."""
-    opposite, cvm = mirrored(amplitude, law), splat(1 / (12 * n))
+    cvm = splat(1 / (12 * n))
     for rank in range(n):
         t = load(rows, rank)
-        tail = upper_tail(minimum(absolute(t), 1.0), where_negative(t, opposite, amplitude), law)
-        tail = maximum(tail, TINY)
+        tail = maximum(tail_beyond(t, model), TINY)
         store(rows, rank, where_negative(t, 0.0 - tail, tail))
         gap = where_negative(t, tail, 1.0 - tail) - (rank + 0.5) * (1 / n)
         cvm += gap * gap
@@ -98,8 +95,7 @@ def _anderson_darling(rows: np.ndarray, n: int, kept: int, out: np.ndarray) -> N
 def sorted_statistics(
     x: np.ndarray,
     directions: np.ndarray,
-    amplitude: Lanes,
-    law: TailLaw,
+    model: Projections,
     omit_last: bool,
     rows: np.ndarray,
     out: np.ndarray,
@@ -113,7 +109,7 @@ def sorted_statistics(
     ties = np.empty((WIDTH, 2), np.int64)
     for index in range(WIDTH):
         ties[index, 0], ties[index, 1] = _count_ties(rows, n, index, tolerance)
-    store(out, 0, _to_signed_tails(rows, n, amplitude, law))
+    store(out, 0, _to_signed_tails(rows, n, model))
     for index in range(WIDTH):
         _spread_ties(rows, n, kept, index, ties[index, 0], ties[index, 1])
     _anderson_darling(rows, n, kept, out[1])

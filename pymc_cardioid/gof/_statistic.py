@@ -1,32 +1,25 @@
 """The projected-ecdf statistic of one sample."""
 
-import functools
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks._arguments import Seed, check_rng
-from ..checks._directions import as_sample
-from ..checks._labels import unpack_vectors
-from ..compute._parallel import run_interruptibly
-from ..distribution._frozen import FrozenCardioid, check_distribution
-from ._battery import Battery, check_battery
-
-
-def observe(x: np.ndarray, dist: FrozenCardioid, battery: Battery) -> np.ndarray:
-    """Return the battery's statistics for one checked sample."""
-    task = functools.partial(battery, x[None], np.array([dist.mu]), np.array([dist.rho]), dist.k)
-    return run_interruptibly(task, battery.work(len(x)))[0]
+from ..counts._counts import Counts
+from ..distribution._laws import Law, check_distribution, highest_order
+from ..estimation._data import check_data
+from ._battery import check_battery
+from ._binning import resampled_form
+from ._trial import observe
 
 
 def gof_statistic(
-    x: ArrayLike,
-    dist: FrozenCardioid,
+    x: ArrayLike | Counts,
+    dist: Law,
     *,
     weight: str = "ad",
     directions: str | ArrayLike = "auto",
     n_directions: int | None = None,
     rng: Seed = None,
+    binned: bool | str = False,
 ) -> float:
     """Measure how far a sample is from a cardioid, along many directions.
 
@@ -35,21 +28,24 @@ def gof_statistic(
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors.
-    dist : FrozenCardioid
+    dist : FrozenCardioid or FrozenSeries
         From `spherical_cardioid`, or the ``distribution`` of a fit.
     weight : {"ad", "cvm"}
         Anderson-Darling, which stresses the tails, or Cramér-von Mises.
     directions : {"auto", "sample", "uniform", "model"} or array_like
         The sample's own points, uniform directions, directions weighted by the density of `dist`,
-        or the given unit vectors. "auto" is "sample" up to 2,000 points, and "uniform" above.
+        or the given unit vectors. "auto" is "sample" up to 2,000 points, and "uniform" above
+        and for counts.
     n_directions : int, optional
         The number of evenly spread directions for "uniform" and "model". By default 256 for
         d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
         It has no effect along "sample".
     rng : int or numpy.random.Generator, optional
         The seed for the rotation of those directions.
+    binned : {False, True, "auto"}
+        As in `gof_test`.
 
     Returns
     -------
@@ -58,7 +54,7 @@ def gof_statistic(
     Notes
     -----
     Above 5,000 points the projections are binned, except along "sample". That changes the
-    statistic by less than 0.1 %.
+    statistic by less than 0.1 %. Counts in more than a few thousand cells are merged first.
 
     Examples
     --------
@@ -67,7 +63,8 @@ def gof_statistic(
     1.218
     """
     dist = check_distribution(dist, "dist")
-    x, directions = unpack_vectors(x=x, directions=directions)
-    x = as_sample(x, d=dist.d, min_rows=2)
-    battery = check_battery(x.shape, dist.k, [weight], [directions], n_directions, check_rng(rng))
-    return float(observe(x, dist, battery)[0])
+    data, directions = check_data(x, dist.d, 2, directions=directions)
+    k = highest_order(dist)
+    seen = resampled_form(data, k, binned, directions=[directions])
+    battery = check_battery(seen, k, [weight], [directions], n_directions, check_rng(rng))
+    return float(observe(seen, dist, battery)[0])

@@ -5,52 +5,47 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import Seed, check_rng
-from ..checks._directions import as_sample
-from ..checks._labels import unpack_vectors
-from ..compute._progress import ProgressBar
-from ..distribution._frozen import FrozenCardioid, check_distribution, uniform_law
-from ..estimation._estimator import Estimator, check_estimator
+from ..checks._arguments import Seed
+from ..counts._counts import Counts
+from ..distribution._laws import Law, check_distribution, highest_order, uniform_law
+from ..distribution._stacks import Cardioids
+from ..estimation._data import AnyEstimator, PointData, check_data
+from ..estimation._fit import check_estimator, warn_if_overdispersed
 from ._battery import check_battery
-from ._bootstrap import bootstrap, check_resamples, check_workers
+from ._binning import resampled_form, was_binned
+from ._bootstrap import check_resampling
 from ._result import GofResult
 from ._ties import warn_about_ties
+from ._trial import Trial
 
 
-def _test(
-    x: np.ndarray,
-    hypothesis: Estimator | FrozenCardioid,
-    weight: str,
-    directions: str | ArrayLike,
-    n_resamples: int,
-    n_directions: int | None,
-    rng: Seed,
-    workers: int | Executor,
-    progressbar: bool,
-) -> GofResult:
-    n_resamples, workers = check_resamples(n_resamples), check_workers(workers, x)
-    rng = check_rng(rng)
-    battery = check_battery(x.shape, hypothesis.k, [weight], [directions], n_directions, rng)
-    warn_about_ties(x)
-    with ProgressBar("Bootstrap", n_resamples, enabled=progressbar) as bar:
-        outcome = bootstrap(x, hypothesis, battery, n_resamples, rng, workers, bar)
+def _test(trial: Trial, model: AnyEstimator | Law) -> GofResult:
+    if isinstance(trial.data, PointData):
+        warn_about_ties(trial.data.x)
+    with trial.plan.bar() as bar:
+        outcome = trial.run(model, bar)
+    if outcome.fit:
+        warn_if_overdispersed(outcome.fit)
+    cardioids = [laws for laws in outcome.resamples.laws if isinstance(laws, Cardioids)]
     return GofResult(
         float(outcome.observed[0]),
         float(outcome.pvalues[0]),
         outcome.resamples.statistics[:, 0],
         outcome.fit,
-        *battery.names[0],
-        outcome.null,
-        outcome.resamples.mu,
-        outcome.resamples.rho,
+        *trial.battery.names[0],
+        outcome.hypothesis.null,
+        np.concatenate([laws.mu for laws in cardioids] or [np.empty(0)]),
+        np.concatenate([laws.rho for laws in cardioids] or [np.empty(0)]),
+        was_binned(trial.data, trial.seen),
+        outcome.hypothesis.dispersion,
     )
 
 
 def gof_test(
-    x: ArrayLike,
-    k: int | None = None,
+    x: ArrayLike | Counts,
+    k: int | tuple[int, ...] | None = None,
     *,
-    null: FrozenCardioid | None = None,
+    null: Law | None = None,
     weight: str = "ad",
     directions: str | ArrayLike = "auto",
     method: str = "ml",
@@ -61,16 +56,17 @@ def gof_test(
     rng: Seed = None,
     workers: int | Executor = -1,
     progressbar: bool = True,
+    binned: bool | str = "auto",
 ) -> GofResult:
     """Test whether a sample comes from a cardioid, by the parametric bootstrap.
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors.
-    k : int, optional
-        Test the family of this order. Each resample is fitted again.
-    null : FrozenCardioid, optional
+    k : int or tuple of int, optional
+        Test the family of this order, or the series of these. Each resample is fitted again.
+    null : FrozenCardioid or FrozenSeries, optional
         Test this one distribution instead. Give either `k` or `null`.
     weight, directions, n_directions
         The statistic, as in `gof_statistic`. The data and the resamples share one set of uniform
@@ -86,6 +82,10 @@ def gof_test(
         ``client.get_executor()``.
     progressbar : bool
         Show a bar, in a terminal or a notebook, if the work lasts over a second.
+    binned : {"auto", True, False}
+        On the circle and S^2, "auto" counts over 20,000 points in a few thousand cells, where those
+        resolve the order and the other options allow it. The cost then no longer grows with n, and
+        the statistic moves by a few per cent. ``fit`` is still the fit to the points.
 
     Returns
     -------
@@ -96,7 +96,8 @@ def gof_test(
     Warns
     -----
     UserWarning
-        If enough points are tied to move the p-value.
+        If enough points are tied to move the p-value, or if counts are clearly overdispersed and
+        not marked so.
 
     Examples
     --------
@@ -104,29 +105,32 @@ def gof_test(
     >>> pc.gof_test(x, k=1, rng=1).pvalue < 0.01, pc.gof_test(x, k=2, rng=1).pvalue < 0.05
     (True, False)
     """
-    x, mu, directions = unpack_vectors(x=x, mu=mu, directions=directions)
+    model: AnyEstimator | Law
     if null is None:
         if k is None:
             raise ValueError(
                 "Give k= to test the cardioids of that order, or null= to test one distribution."
             )
-        x = as_sample(x)
-        hypothesis: Estimator | FrozenCardioid = check_estimator(x, k, method, mu, sign)
+        data, mu, directions = check_data(x, mu=mu, directions=directions)
+        model = check_estimator(data, k, method, mu, sign)
     else:
         if k is not None or mu is not None or sign is not None or method != "ml":
             raise ValueError(
                 "null= is one distribution, and nothing is fitted. "
                 "Leave out k, method, mu and sign, or leave out null."
             )
-        hypothesis = check_distribution(null, "null")
-        x = as_sample(x, d=hypothesis.d, min_rows=2)
-    return _test(
-        x, hypothesis, weight, directions, n_resamples, n_directions, rng, workers, progressbar
+        model = check_distribution(null, "null")
+        data, directions = check_data(x, model.d, 2, directions=directions)
+    seen = resampled_form(data, highest_order(model), binned, method, [directions])
+    plan = check_resampling(seen, n_resamples, rng, workers, progressbar)
+    battery = check_battery(
+        seen, highest_order(model), [weight], [directions], n_directions, plan.rng
     )
+    return _test(Trial(data, seen, battery, plan), model)
 
 
 def uniformity_test(
-    x: ArrayLike,
+    x: ArrayLike | Counts,
     *,
     weight: str = "ad",
     directions: str | ArrayLike = "auto",
@@ -135,14 +139,15 @@ def uniformity_test(
     rng: Seed = None,
     workers: int | Executor = -1,
     progressbar: bool = True,
+    binned: bool | str = "auto",
 ) -> GofResult:
     """Test whether a sample is uniform on its sphere.
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors.
-    weight, directions, n_resamples, n_directions, rng, workers, progressbar
+    weight, directions, n_resamples, n_directions, rng, workers, progressbar, binned
         As in `gof_test`.
 
     Returns
@@ -155,7 +160,8 @@ def uniformity_test(
     >>> pc.uniformity_test(pc.load_comets()[["x", "y", "z"]], rng=1).pvalue < 0.05
     True
     """
-    x, directions = unpack_vectors(x=x, directions=directions)
-    x = as_sample(x, min_rows=2)
-    null = uniform_law(x.shape[1] - 1)
-    return _test(x, null, weight, directions, n_resamples, n_directions, rng, workers, progressbar)
+    data, directions = check_data(x, min_rows=2, directions=directions)
+    seen = resampled_form(data, 1, binned, directions=[directions])
+    plan = check_resampling(seen, n_resamples, rng, workers, progressbar)
+    battery = check_battery(seen, 1, [weight], [directions], n_directions, plan.rng)
+    return _test(Trial(data, seen, battery, plan), uniform_law(data.d))

@@ -5,11 +5,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..checks._directions import as_sample
-from ..distribution._frozen import FrozenCardioid, check_distribution
+from ..counts._counts import Counts
+from ..distribution._laws import Law, check_distribution
+from ..estimation._data import PointData, check_data
 from ..sphere._caps import Cap
-from . import _map, _polar
+from . import _map, _polar, _rates
 from ._style import dots, legend_below
+
+# More points than this would make a blot, so they are drawn as counts.
+_MOST_DOTS = 20_000
 
 
 def _check_cap(cap: Any, d: int) -> None:
@@ -21,25 +25,64 @@ def _check_cap(cap: Any, d: int) -> None:
         raise ValueError("cap is undefined, because rho is at 0 or at a bound. Leave it out.")
 
 
+def _on_circle(ax: Any, x: Any, dist: Law | None, cap: Cap | None, label: str) -> None:
+    top = _polar.highest_density(dist)
+    if isinstance(x, Counts):
+        rim = _rates.draw_rate_bars(ax, x, dist, top)
+    else:
+        n_bins = 12 if len(x) < 300 else 24 if len(x) < 5_000 else 72
+        rim = _polar.draw_sample(ax, x, f"data (n = {len(x):,})", n_bins, top)
+    _polar.draw_densities(ax, dist)
+    if cap is not None:
+        _polar.draw_arcs(ax, cap, rim, label)
+    legend_below(ax, 0.12)
+
+
+def _on_sphere(sky: _map.Map, x: Any, dist: Law | None, cap: Cap | None, label: str) -> None:
+    if isinstance(x, Counts):
+        _rates.draw_rate_map(sky, x, dist)
+    else:
+        if dist is not None:
+            sky.draw_density(dist)
+        sky.draw_points(x, label=f"data (n = {len(x):,})", **dots(len(x)))
+    if cap is not None:
+        sky.draw_cap(cap, label)
+    legend_below(sky.ax, 0.07, sky.extras)
+
+
 def plot_directions(
-    x: ArrayLike, dist: FrozenCardioid | None = None, *, cap: Cap | None = None, ax: Any = None
+    x: ArrayLike | Counts,
+    dist: Law | None = None,
+    *,
+    cap: Cap | None = None,
+    ax: Any = None,
+    leftward: bool = False,
+    unit: Any = None,
 ) -> Any:
     """Plot a sample on the sphere or the circle, with a model's density.
 
     The sphere is drawn as an equal-area map, so uniform points look uniform. The circle is a polar
     histogram, with a ring at the uniform density.
 
+    Counts, and over 20,000 points, are drawn as the rate over the exposure. A map is smoothed where
+    its cells are too sparse to read, and grey where nothing was observed. On the circle each bin
+    has its standard error, and several turns fold into one.
+
     Parameters
     ----------
-    x : array_like, shape (n, 2) or (n, 3)
+    x : array_like, shape (n, 2) or (n, 3), or Counts
         Unit vectors.
-    dist : FrozenCardioid, optional
+    dist : FrozenCardioid or FrozenSeries, optional
         The model, such as the ``distribution`` of a fit.
     cap : Cap, optional
         A region for mu, from ``mu_cap()`` or `credible_cap`.
     ax : matplotlib.axes.Axes, optional
         Axes with the projection "polar" for the circle, or "mollweide" or "hammer" for the sphere.
         Plain axes get such a plot as an inset that fills them. By default, a new figure.
+    leftward : bool
+        Let longitude run leftward, as on a map of the sky.
+    unit : {"deg", "rad"} or float, optional
+        Label the circle in this unit, clockwise from the top: 24 for the hours of a day.
 
     Returns
     -------
@@ -52,29 +95,18 @@ def plot_directions(
     >>> pc.plot_directions(x, result.distribution, cap=result.mu_cap()).name
     'mollweide'
     """
-    x = as_sample(x, d=None if dist is None else check_distribution(dist, "dist").d)
-    n, d = len(x), x.shape[1] - 1
-    if d > 2:
+    (data,) = check_data(x, None if dist is None else check_distribution(dist, "dist").d)
+    if (d := data.d) > 2:
         raise ValueError(f"x lies on S^{d}, which has no flat picture. Use pc.plot_projected_ecdf.")
+    if (d == 1 and leftward) or (d == 2 and unit is not None):
+        raise ValueError("leftward= is for a map of the sphere, and unit= is for the circle.")
     if cap is not None:
         _check_cap(cap, d)
-    label = f"data (n = {n:,})"
-    cap_label = cap and f"region for $\\mu$ ({cap.degrees:.1f}°)"
+    if isinstance(data, PointData):
+        x = Counts.from_events(data.x) if data.n > _MOST_DOTS else data.x
+    label = f"region for $\\mu$ ({cap.degrees:.1f}°)" if cap else ""
     if d == 1:
-        canvas = _polar.polar_axes(ax)
-        n_bins = 12 if n < 300 else 24 if n < 5_000 else 72
-        rim = _polar.draw_sample(
-            canvas, x, label, n_bins, (1 + abs(dist.rho if dist else 0)) / math.tau
-        )
-        _polar.draw_densities(canvas, dist)
-        if cap is not None:
-            _polar.draw_arcs(canvas, cap, rim, str(cap_label))
-    else:
-        canvas = _map.map_axes(ax)
-        if dist is not None:
-            _map.draw_density(canvas, dist)
-        _map.draw_points(canvas, x, label=label, **dots(n))
-        if cap is not None:
-            _map.draw_cap(canvas, cap, str(cap_label))
-    legend_below(canvas, 0.12 if d == 1 else 0.07)
-    return ax or canvas
+        _on_circle(canvas := _polar.polar_axes(ax, unit), x, dist, cap, label)
+        return ax or canvas
+    _on_sphere(sky := _map.Map(ax, leftward=leftward), x, dist, cap, label)
+    return ax or sky.ax

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._directions import as_direction, as_sample
-from ..checks._labels import unpack_vectors
-from ..distribution._frozen import FrozenCardioid, check_distribution
+from ..checks._directions import as_direction
+from ..counts._counts import Counts
+from ..distribution._laws import Law, check_distribution, highest_order
+from ..estimation._data import CellData, PointData, check_data
 from ..gof._result import WEIGHT_NAMES, GofResult
+from ..significance._result import LikelihoodRatioResult
 from ._style import DATA, MODEL, REFERENCE, REGION, get_axes
 
 # With more points than this, single steps of the ecdf are too small to see.
@@ -17,19 +19,38 @@ _MAX_STEPS = 5_000
 _PANEL = 0.36
 
 
+def _curves_of_points(data: PointData, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return some projections, and the ecdf and the cdf there."""
+    projections = np.sort(data.x @ gamma)
+    jumps = projections[:: -(-data.n // _MAX_STEPS)]
+    reach = min(1.0, max(5 / np.sqrt(dist.d + 1), 1.05 * np.abs(projections).max()))
+    t = np.unique(np.concatenate([np.linspace(-reach, reach, 801), jumps, np.nextafter(jumps, -2)]))
+    return t, np.searchsorted(projections, t, side="right") / data.n, dist.projected(gamma).cdf(t)
+
+
+def _curves_of_cells(data: CellData, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Both are steps at the cells' centres, and the model's includes the exposure."""
+    data, laws = data.coarse(highest_order(dist)), dist._stack(1)
+    projections = (data.cells.centers @ gamma).round(12)
+    t, steps = np.unique(projections, return_inverse=True)
+    shares = data.values / data.n, data.table(laws.orders).probabilities(laws)[0]
+    heights = (np.r_[0, np.bincount(steps, one).cumsum().clip(0, 1)].repeat(2) for one in shares)
+    return np.r_[-1, t.repeat(2), 1], *heights
+
+
 def plot_projected_ecdf(
-    x: ArrayLike, dist: FrozenCardioid, gamma: ArrayLike | None = None, *, ax: Any = None
+    x: ArrayLike | Counts, dist: Law, gamma: ArrayLike | None = None, *, ax: Any = None
 ) -> Any:
     """Plot the ecdf of a projected sample against a model's cdf, with their difference below.
 
     Parameters
     ----------
-    x : array_like, shape (n, d + 1)
+    x : array_like, shape (n, d + 1), or Counts
         Unit vectors, in any dimension.
-    dist : FrozenCardioid
+    dist : FrozenCardioid or FrozenSeries
         The model, such as the ``distribution`` of a fit.
     gamma : array_like, optional
-        The unit vector to project on. By default, ``dist.mu``.
+        The unit vector to project on. By default, ``dist.mu``, or that of the strongest term.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure. The panel of differences is ``ax.child_axes[0]``.
 
@@ -48,16 +69,14 @@ def plot_projected_ecdf(
     >>> ax.child_axes[0].get_ylabel()
     'ecdf - cdf'
     """
-    x, gamma = unpack_vectors(x=x, gamma=gamma)
-    x = as_sample(x, d=check_distribution(dist, "dist").d)
-    name = r"\mu" if gamma is None else r"\gamma"
-    gamma = dist.mu if gamma is None else as_direction(gamma, "gamma", dist.d)
-    projections, n = np.sort(x @ gamma), len(x)
-    jumps = projections[:: -(-n // _MAX_STEPS)]
-    reach = min(1.0, max(5 / np.sqrt(dist.d + 1), 1.05 * np.abs(projections).max()))
-    grid = np.linspace(-reach, reach, 801)
-    t = np.unique(np.concatenate([grid, jumps, np.nextafter(jumps, -2)]))
-    ecdf, cdf = np.searchsorted(projections, t, side="right") / n, dist.projected(gamma).cdf(t)
+    data, gamma = check_data(x, check_distribution(dist, "dist").d, gamma=gamma)
+    name, strongest = r"\mu" if gamma is None else r"\gamma", np.argmax(np.abs(dist.rho))
+    axis = (
+        np.atleast_2d(dist.mu)[strongest] if gamma is None else as_direction(gamma, "gamma", dist.d)
+    )
+    curves = _curves_of_points if isinstance(data, PointData) else _curves_of_cells
+    t, ecdf, cdf = curves(data, dist, axis)
+    n, reach, inflation = data.n, min(t[-1], 1), data.dispersion(dist, 0).inflation
 
     ax = get_axes(ax, "rectilinear", (6, 5.2))
     ax.plot(t, ecdf, color=DATA, lw=1.2, label=f"ecdf of the data (n = {n:,})")
@@ -69,7 +88,7 @@ def plot_projected_ecdf(
     ax.legend(loc="upper left", frameon=False)
 
     panel = ax.inset_axes((0, 0, 1, _PANEL), xlim=(-reach, reach), xticks=[], ylabel="ecdf - cdf")
-    band = 1.96 * np.sqrt(cdf * (1 - cdf) / n)
+    band = 1.96 * np.sqrt(inflation * cdf * (1 - cdf) / n)
     panel.fill_between(t, -band, band, color=MODEL, alpha=0.15, lw=0, label="95% pointwise band")
     panel.axhline(0, color=MODEL, ls="--", lw=1)
     panel.plot(t, ecdf - cdf, color=DATA, lw=1)
@@ -80,13 +99,13 @@ def plot_projected_ecdf(
     return ax
 
 
-def plot_null_distribution(result: GofResult, *, ax: Any = None) -> Any:
+def plot_null_distribution(result: GofResult | LikelihoodRatioResult, *, ax: Any = None) -> Any:
     """Plot the bootstrap distribution of a test's statistic, and mark the observed value.
 
     Parameters
     ----------
-    result : GofResult
-        From `gof_test` or `uniformity_test`.
+    result : GofResult or LikelihoodRatioResult
+        From `gof_test`, `uniformity_test` or `likelihood_ratio_test`.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
 
@@ -100,20 +119,28 @@ def plot_null_distribution(result: GofResult, *, ax: Any = None) -> Any:
     >>> pc.plot_null_distribution(result).get_xlabel()
     'Anderson-Darling statistic along sample directions'
     """
-    if not isinstance(result, GofResult):
+    if not isinstance(result, GofResult | LikelihoodRatioResult):
         raise TypeError(
-            f"result must come from pc.gof_test or pc.uniformity_test; got {type(result).__name__}."
+            "result must come from pc.gof_test, pc.uniformity_test or pc.likelihood_ratio_test; "
+            f"got {type(result).__name__}."
         )
     ax, null = get_axes(ax, "rectilinear", (6, 3.8)), result.null_distribution
     bins: Any = int(np.clip(np.sqrt(len(null)), 8, 60))
     # A gross misfit lies so far out that a linear axis would squeeze the histogram to a line.
-    if result.statistic > 3 * null.max() and null.min() > 0:
-        bins = np.geomspace(0.99 * null.min(), 1.01 * null.max(), bins // 2)
+    if result.statistic > 3 * null.max() > 0:
+        floor = max(null.min(), 1e-3 * null.max())  # A likelihood ratio can be 0.
+        null, bins = null.clip(floor), np.geomspace(0.99 * floor, 1.01 * null.max(), bins // 2)
         ax.set_xscale("log")
     ax.hist(null, bins, color=REFERENCE, alpha=0.5, label=f"{len(null):,} resamples under the null")
-    label = f"observed: {result.statistic:.3g}, p = {result.pvalue:.3g}"
+    relation = "≤" if getattr(result, "is_bound", False) else "="
+    label = f"observed: {result.statistic:.3g}, p {relation} {result.pvalue:.3g}"
     ax.axvline(result.statistic, color=REGION, lw=2, label=label)
-    ax.set_xlabel(f"{WEIGHT_NAMES[result.weight]} statistic along {result.directions} directions")
+    if isinstance(result, GofResult):
+        ax.set_xlabel(
+            f"{WEIGHT_NAMES[result.weight]} statistic along {result.directions} directions"
+        )
+    else:
+        ax.set_xlabel("twice the gain in log-likelihood")
     ax.set_ylabel("resamples")
     ax.legend(framealpha=0.9)
     return ax

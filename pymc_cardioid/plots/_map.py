@@ -1,58 +1,95 @@
 """Drawing on an equal-area map of the sphere."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 
-from ..distribution._frozen import FrozenCardioid
+from ..distribution._laws import Law, highest_order
 from ..sphere._caps import Cap
 from ..sphere._coordinates import from_lat_lon, to_lat_lon
 from ..sphere._symmetry import count_copies
-from ._style import DENSITY_MAP, REFERENCE, REGION, get_axes
+from ._style import DATA, DENSITY_MAP, REFERENCE, REGION, get_axes
+
+_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
-def map_axes(ax: Any) -> Any:
-    ax = get_axes(ax, "mollweide", (7.5, 4.4))
-    ax.set_longitude_grid(60)
-    ax.set_latitude_grid(30)
-    ax.grid(color=REFERENCE, linewidth=0.4, alpha=0.6)
-    ax.set_axisbelow(False)
-    ax.tick_params(labelsize="small")
-    for label in ax.get_xticklabels():  # They stand on the equator, among the points.
-        label.set_path_effects([patheffects.withStroke(linewidth=2, foreground="white")])
-    ax.set(xlabel="longitude", ylabel="latitude")
-    return ax
-
-
-def draw_points(ax: Any, x: np.ndarray, **style: Any) -> None:
-    lat, lon = to_lat_lon(x, unit="rad")
-    ax.scatter(lon, lat, **style)
-
-
-def draw_density(ax: Any, dist: FrozenCardioid) -> None:
-    rows = min(180 + 4 * dist.k, 720)
+def lat_lon_grid(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the edges of a grid in radians, and the unit vectors at its centres."""
     lat_edges = np.linspace(-math.pi / 2, math.pi / 2, rows + 1)
     lon_edges = np.linspace(-math.pi, math.pi, 2 * rows + 1)
     lat, lon = ((edges[1:] + edges[:-1]) / 2 for edges in (lat_edges, lon_edges))
-    ratio = dist.pdf(from_lat_lon(lat[:, None], lon[None, :], unit="rad")) * 4 * math.pi
-    # The darkest shades would hide the points.
-    shades = ListedColormap(colormaps[DENSITY_MAP](np.linspace(0.02, 0.7, 256)))
-    mesh = ax.pcolormesh(lon_edges, lat_edges, ratio, cmap=shades, rasterized=True)
-    scale = ax.inset_axes((1.03, 0.1, 0.025, 0.8))
-    ax.figure.colorbar(mesh, cax=scale, label="model density / uniform")
+    return lat_edges, lon_edges, from_lat_lon(lat[:, None], lon[None, :], unit="rad")
 
 
-def draw_cap(ax: Any, cap: Cap, label: str, color: str = REGION) -> None:
-    across = np.linalg.svd(cap.center[None]).Vh[1:]
-    turn = np.linspace(0, math.tau, 1441)[:, None]
-    ring = np.cos(turn) * across[0] + np.sin(turn) * across[1]
-    rim = cap.cosine * cap.center + math.sqrt(1 - cap.cosine**2) * ring
-    halo = [patheffects.withStroke(linewidth=3.2, foreground="white")]
-    for copy, side in enumerate((1, -1)[: count_copies(cap.k, 2)]):
-        lat, lon = to_lat_lon(side * rim, unit="rad")
-        lon[1:][np.abs(np.diff(lon)) > math.pi] = np.nan  # Do not draw across the map's seam.
-        ax.plot(lon, lat, color=color, lw=1.8, path_effects=halo, label=None if copy else label)
-        draw_points(ax, side * cap.center, color=color, marker="+", s=60, zorder=3, clip_on=False)
+def density_ratio(dist: Law, x: np.ndarray) -> np.ndarray:
+    return dist.pdf(x) * 4 * math.pi
+
+
+class Map:
+    """Map axes, on which longitude runs rightward as on the Earth, or leftward as on the sky."""
+
+    def __init__(self, ax: Any, *, leftward: bool = False) -> None:
+        self.ax = ax = get_axes(ax, "mollweide", (7.5, 4.4))
+        self.side = -1 if leftward else 1
+        self.extras: list[Any] = []  # for the legend
+        ax.set_longitude_grid(60)
+        ax.set_latitude_grid(30)
+        if leftward:
+            ax.xaxis.set_major_formatter(lambda lon, _: f"{round(-math.degrees(lon)) % 360}°")
+        ax.grid(color=REFERENCE, linewidth=0.4, alpha=0.6)
+        ax.set_axisbelow(False)
+        ax.tick_params(labelsize="small")
+        for label in ax.get_xticklabels():  # They stand on the equator, among the points.
+            label.set_path_effects(_HALO)
+        ax.set(xlabel="longitude", ylabel="latitude")
+
+    def draw_points(self, x: np.ndarray, **style: Any) -> Any:
+        """Draw unit vectors."""
+        lat, lon = to_lat_lon(x, unit="rad")
+        return self.ax.scatter(self.side * lon, lat, **style)
+
+    def draw_scale(self, shown: Any, label: str) -> None:
+        """Draw a colour bar beside the map."""
+        self.ax.figure.colorbar(shown, cax=self.ax.inset_axes((1.03, 0.1, 0.025, 0.8)), label=label)
+
+    def draw_density(self, dist: Law) -> None:
+        """Shade the map by a model's density."""
+        lat, lon, points = lat_lon_grid(min(180 + 4 * highest_order(dist), 720))
+        # The darkest shades would hide the points.
+        shades = ListedColormap(colormaps[DENSITY_MAP](np.linspace(0.02, 0.7, 256)))
+        ratio = density_ratio(dist, points)
+        mesh = self.ax.pcolormesh(self.side * lon, lat, ratio, cmap=shades, rasterized=True)
+        self.draw_scale(mesh, "model density / uniform")
+
+    def draw_contours(self, ratio: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Draw labelled lines of a model's density."""
+        points = lat_lon_grid(180)[2]
+        lat, lon = to_lat_lon(points, unit="rad")
+        lines = self.ax.contour(self.side * lon, lat, ratio(points), 4, colors=DATA, linewidths=0.7)
+        self.ax.clabel(lines, fontsize="x-small", inline=False)
+        for label in lines.labelTexts:
+            label.set_path_effects(_HALO)
+        self.extras.append(Line2D([], [], color=DATA, lw=0.7, label="model density / uniform"))
+
+    def draw_cap(self, cap: Cap, label: str, color: str = REGION) -> None:
+        """Draw the rim and the centre of a region, and of its opposite copy."""
+        across = np.linalg.svd(cap.center[None]).Vh[1:]
+        turn = np.linspace(0, math.tau, 1441)[:, None]
+        ring = np.cos(turn) * across[0] + np.sin(turn) * across[1]
+        rim = cap.cosine * cap.center + math.sqrt(1 - cap.cosine**2) * ring
+        style = {
+            "color": color,
+            "path_effects": [patheffects.withStroke(linewidth=3.2, foreground="white")],
+        }
+        for copy, side in enumerate((1, -1)[: count_copies(cap.k, 2)]):
+            lat, lon = to_lat_lon(side * rim, unit="rad")
+            lon[1:][np.abs(np.diff(lon)) > math.pi] = np.nan  # Do not draw across the map's seam.
+            self.ax.plot(self.side * lon, lat, lw=1.8, label=None if copy else label, **style)
+            self.draw_points(
+                side * cap.center, color=color, marker="+", s=60, zorder=3, clip_on=False
+            )

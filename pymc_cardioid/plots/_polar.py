@@ -6,22 +6,34 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..distribution._frozen import FrozenCardioid
+from ..checks._angles import check_turn
+from ..distribution._laws import Law
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles, circle_points
-from ._style import MODEL, REFERENCE, REGION, dots, get_axes
+from ._style import BARS, MODEL, REFERENCE, REGION, dots, get_axes
 
 _AROUND = np.linspace(0, math.tau, 2001)
 # More points than this merge into a solid ring, and the histogram says it all.
 _MAX_DOTS = 2_000
 
 
-def polar_axes(ax: Any) -> Any:
+def polar_axes(ax: Any, unit: Any = None) -> Any:
     ax = get_axes(ax, "polar", (5.0, 6.0))
     ax.grid(color=REFERENCE, linewidth=0.4, alpha=0.5)
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
     ax.tick_params(axis="y", labelsize="small")
     ax.set_xlabel("angle; the radius is the density per radian")
+    if unit is not None:
+        turn = check_turn(unit).length
+        ticks = MaxNLocator(8, steps=[1, 2, 3, 4.5, 5, 10]).tick_values(0, turn)
+        ticks = ticks[(ticks >= 0) & (ticks < 0.95 * turn)]
+        ax.set_xticks(
+            ticks / turn * math.tau, [f"{t:g}:00" if turn == 24 else f"{t:g}" for t in ticks]
+        )
+        ax.set(theta_zero_location="N", theta_direction=-1)
+        ax.set_xlabel(
+            f"{'time of day' if turn == 24 else 'angle'}; the radius is the density per radian"
+        )
     return ax
 
 
@@ -30,8 +42,7 @@ def draw_sample(ax: Any, x: np.ndarray, label: str, n_bins: int, top: float = 0)
     angles = circle_angles(x) % math.tau
     # Shifted a little, the edges miss round angles, which would fall to either side by chance.
     heights, edges = np.histogram((angles + 1e-9) % math.tau, n_bins, (0, math.tau), density=True)
-    bars = {"align": "edge", "color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
-    ax.bar(edges[:-1], heights, np.diff(edges), label=label, **bars)
+    ax.bar(edges[:-1], heights, np.diff(edges), label=label, align="edge", **BARS)
     rim = 1.1 * max(heights.max(), top)
     if len(x) <= _MAX_DOTS:
         ax.scatter(angles, np.full(len(x), rim), **dots(len(x)))
@@ -39,7 +50,11 @@ def draw_sample(ax: Any, x: np.ndarray, label: str, n_bins: int, top: float = 0)
     return rim
 
 
-def draw_densities(ax: Any, dist: FrozenCardioid | None) -> None:
+def highest_density(dist: Law | None) -> float:
+    return 1 / math.tau if dist is None else float(dist.pdf(circle_points(_AROUND)).max())
+
+
+def draw_densities(ax: Any, dist: Law | None) -> None:
     ax.plot(_AROUND, np.full(len(_AROUND), 1 / math.tau), "--", color=REFERENCE, label="uniform")
     if dist is not None:
         ax.plot(_AROUND, dist.pdf(circle_points(_AROUND)), color=MODEL, lw=2, label="model density")

@@ -23,6 +23,8 @@ def plot_posterior_direction(
     level: float = 0.95,
     angles: bool | None = None,
     ax: Any = None,
+    leftward: bool = False,
+    unit: Any = None,
 ) -> Any:
     """Plot the draws of a direction, with their credible cap.
 
@@ -33,7 +35,7 @@ def plot_posterior_direction(
     ----------
     idata, k, mu, rho, level, angles
         As in `credible_cap`, for a single direction on the circle or the sphere.
-    ax : matplotlib.axes.Axes, optional
+    ax, leftward, unit
         As in `plot_directions`.
 
     Returns
@@ -62,24 +64,22 @@ def plot_posterior_direction(
         )
     vectors, signs = draws.mu[:, 0], shapes(draws, k)[:, 0]
     if size == 2:
-        canvas, cap = _polar.polar_axes(ax), cap_of(vectors, k, level)
+        canvas, cap = _polar.polar_axes(ax, unit), cap_of(vectors, k, level)
         rim = _polar.draw_sample(canvas, vectors, f"{count:,} draws of {mu}", 120)
         _polar.draw_arcs(canvas, cap, rim, f"{level:.0%} credible arcs (±{cap.degrees:.1f}°)")
         legend_below(canvas, 0.12)
         return ax or canvas
 
-    canvas = _map.map_axes(ax)
+    sky = _map.Map(ax, leftward=leftward)
     by_share = sorted(np.unique(signs), key=lambda sign: -np.mean(signs == sign))
     looks = (("o", DATA, REGION), ("^", MODEL, MODEL))
     for sign, (marker, color, cap_color) in zip(by_share, looks, strict=False):
         alike, label = vectors[signs == sign], f"{count:,} draws of {mu}"
         if len(by_share) > 1:
             label = f"draws with {rho} {'>' if sign > 0 else '<'} 0 ({len(alike) / count:.1%})"
-        _map.draw_points(canvas, alike, marker=marker, label=label, **dots(len(alike), color))
+        sky.draw_points(alike, marker=marker, label=label, **dots(len(alike), color))
         if len(alike) >= min(_MIN_DRAWS, count):
             cap = cap_of(alike, k, level)
-            _map.draw_cap(
-                canvas, cap, f"their {level:.0%} credible cap ({cap.degrees:.1f}°)", cap_color
-            )
-    legend_below(canvas, 0.07)
-    return ax or canvas
+            sky.draw_cap(cap, f"their {level:.0%} credible cap ({cap.degrees:.1f}°)", cap_color)
+    legend_below(sky.ax, 0.07)
+    return ax or sky.ax

@@ -1,5 +1,6 @@
 """Colours, and the choice of axes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -7,7 +8,8 @@ from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
 DATA, MODEL, REGION, REFERENCE = "#000000", "#0072B2", "#D55E00", "#777777"
-DENSITY_MAP = "Blues"
+DENSITY_MAP, RATE_MAP, UNOBSERVED = "Blues", "RdBu_r", "#B0B0B0"
+BARS = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
 _EQUAL_AREA_MAPS = {"mollweide", "hammer"}
 
 
@@ -40,8 +42,12 @@ def dots(count: int, color: str = DATA) -> dict[str, Any]:
     }
 
 
-def legend_below(ax: Any, drop: float = 0.04) -> None:
-    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=2, frameon=False)
+def legend_below(ax: Any, drop: float = 0.04, extras: Sequence[Any] = ()) -> None:
+    if not (handles := [*ax.get_legend_handles_labels()[0], *extras]):
+        return
+    legend = ax.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=2, frameon=False
+    )
     for handle in legend.legend_handles:
         handle.set_alpha(1)
         if hasattr(handle, "set_sizes"):

@@ -108,14 +108,15 @@ class Cap:
         x = as_directions(x, "x", len(self.center) - 1)
         if math.isnan(self.cosine):
             raise ValueError(
-                "This region is undefined, because the estimate of rho is at 0 or at a bound. "
-                "Use the bootstrap region, pc.gof_test(...).mu_cap()."
+                "This region is undefined, because the fit is at 0 or at a bound, or the term is "
+                "no cardioid. Use pc.likelihood_ratio_test(...).mu_cap(), or the bootstrap region "
+                "pc.gof_test(...).mu_cap()."
             )
         return nearest_cosine(x, self.center, self.k) >= self.cosine - 1e-15
 
     def __repr__(self) -> str:
         if math.isnan(self.cosine):
-            return "Cap(undefined: rho is at 0 or at a bound)"
+            return "Cap(undefined: the fit is at a bound, or the term is no cardioid)"
         copies = count_copies(self.k, len(self.center) - 1)
         center = ("+-" if copies == 2 else "") + format_direction(self.center)
         if copies > 2:

@@ -11,7 +11,7 @@ from ._coordinates import circle_points
 _STEPS = {2: [1 / 1.618033988749895], 3: [1 / 1.324717957244746, 1 / 1.324717957244746**2]}
 
 
-def _lattice(count: int, d: int) -> np.ndarray:
+def half_lattice(count: int, d: int) -> np.ndarray:
     """Map a lattice of the unit cube to the half sphere, by area. On S^2 it is Fibonacci's."""
     index = np.arange(count) + 0.5
     if d == 1:
@@ -34,7 +34,7 @@ def _random_frames(n_frames: int, size: int, d: int, rng: np.random.Generator) -
 def spread_directions(count: int, d: int, rng: np.random.Generator) -> np.ndarray:
     """Return directions over which the mean of an even function is unbiased and precise."""
     if d <= 3:
-        directions = _lattice(count, d) @ _random_frames(1, d + 1, d, rng)
+        directions = half_lattice(count, d) @ _random_frames(1, d + 1, d, rng)
     else:
         # A whole frame averages any quadratic exactly, and that part varies most.
         size = min(count, d + 1)

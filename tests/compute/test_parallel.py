@@ -11,7 +11,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymc_cardioid as pc
 from pymc_cardioid.compute._parallel import run_tasks
+from pymc_cardioid.distribution._stacks import Cardioids
+from pymc_cardioid.estimation._data import PointData
 from pymc_cardioid.estimation._estimator import Estimator
+from pymc_cardioid.estimation._samples import Points
 from pymc_cardioid.gof._battery import check_battery
 from tests import reference
 
@@ -44,10 +47,15 @@ def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
 def test_kernels_do_no_work_once_flagged():
     samples, stop = reference.uniform((1, 50), 2, 1), np.ones(1, bool)
     battery = check_battery(
-        (50, 3), 2, ["cvm", "ad"], ["sample", "uniform"], None, np.random.default_rng(1)
+        PointData(samples[0]),
+        2,
+        ["cvm", "ad"],
+        ["sample", "uniform"],
+        None,
+        np.random.default_rng(1),
     )
-    assert not battery(samples, samples[:, 0].copy(), np.array([0.5]), 2, stop).any()
-    assert Estimator(2, 2, "ml", None, None)(samples, stop).rho == 0
+    assert not battery(Points(samples), Cardioids(samples[:, 0], np.array([0.5]), 2), stop).any()
+    assert Estimator(2, 2, "ml", None, None)(Points(samples), stop).rho == 0
     assert pc.fit(samples[0], 2).rho != 0
 
 

@@ -14,8 +14,11 @@ from ...checks._limits import MAX_RESAMPLES
 from ...compute._parallel import StopFlag, available_cores, run_tasks
 from ...compute._progress import ProgressBar
 from ...compute._vectors import lengths
+from ...distribution._stacks import Cardioids
+from ...estimation._data import PointData
+from ...estimation._samples import Points
 from ...gof._averages import average_against_reference
-from ...gof._battery import WEIGHTS, Battery, check_battery
+from ...gof._battery import WEIGHTS, AnyBattery, check_battery
 from ...gof._binned_statistics import count_bins
 from ...gof._ties import warn_about_ties
 from ...sphere._coordinates import circle_points
@@ -84,20 +87,19 @@ def _parent_values(
     return [[columns[rv][pick] if rv in columns else fixed[rv] for rv in parents] for pick in picks]
 
 
-def _exact(pair: np.ndarray, site: Site, params: list[np.ndarray], battery: Battery) -> Any:
+def _exact(pair: np.ndarray, site: Site, params: list[np.ndarray], battery: AnyBattery) -> Any:
     """Return the task for the exact law, which exists if all the rows share one mu."""
     mu = _as_rows(params[0], site.d)
     if (mu != mu[0]).any():
         return None
     # The density is linear in rho, so the pooled rows follow the cardioid of the mean rho.
-    task = functools.partial(
-        battery, pair, mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), site.k
-    )
+    laws = Cardioids(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), site.k)
+    task = functools.partial(battery, Points(pair), laws)
     return lambda stop: task(stop)[:, 0]
 
 
 def _simulated(
-    pair: np.ndarray, reference: np.ndarray, battery: Battery, stop: StopFlag
+    pair: np.ndarray, reference: np.ndarray, battery: AnyBattery, stop: StopFlag
 ) -> np.ndarray:
     (weight, kind), n_bins = battery.names[0], count_bins(pair.shape[-1] - 1)
     if kind == "sample":
@@ -177,7 +179,7 @@ def posterior_predictive_check(
     x = _as_rows(observed_directions(model, rv), first.d)
     require_rows(x, 2, var_name)
     n_draws = check_integer(n_draws, "n_draws", 1, MAX_RESAMPLES)
-    battery = check_battery(x.shape, first.k, [weight], [directions], n_directions, rng)
+    battery = check_battery(PointData(x), first.k, [weight], [directions], n_directions, rng)
     parents = nearest_variables(rv.owner.inputs, model.basic_RVs)
     posterior = _parent_values(idata, parents, model, n_draws, rng)
     warn_about_ties(x)

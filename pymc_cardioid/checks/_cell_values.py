@@ -1,0 +1,100 @@
+"""Counts, exposures and masks: one value for each cell, or a function of directions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._carried import Carried, unpack
+from ._labels import align_labels, refuse_other_labels
+from ._limits import MAX_CELLS
+from ._reals import floats_of, refuse, refuse_missing
+
+_COUNT_UNITS = {"ct", "count", "ph", "photon"}
+_MAX_EVENTS = 2**53
+_UNSEEN = -1.6375e30
+
+
+def unpack_cells(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Unpack the arrays among the inputs, and put their rows in the order of the first one's."""
+    parts = {
+        name: unpack(thing, name)
+        for name, thing in inputs.items()
+        if thing is not None and not callable(thing)
+    }
+    (first, lead), *others = parts.items()
+    if lead.values.ndim and len(lead.values) > MAX_CELLS:
+        raise ValueError(
+            f"{first} has {len(lead.values):,} cells, over the limit of {MAX_CELLS:,}. "
+            "Add up neighbouring cells first."
+        )
+    for name, part in parts.items():
+        wanted = (*lead.values.shape[:1], *(part.values.shape[1:2] if name == "x" else ()))
+        if part.values.shape != wanted or not wanted:
+            raise ValueError(
+                f"{name} must be flat, with one entry for each cell; got shape {part.values.shape}"
+                + ("." if name == first else f", where {first} has {wanted}.")
+            )
+    rows = Carried(np.empty(0), axes=lead.axes and lead.axes[:1])
+    for name, part in others:
+        parts[name] = align_labels(rows, part, f"{first} and {name}")[1]
+    if not rows.axes or rows.axes[0].labels is None:
+        refuse_other_labels({name: part.axes or () for name, part in others})
+    return inputs | parts
+
+
+def is_blank_pixel(values: Carried) -> np.ndarray:
+    floats = floats_of(values, "values")
+    return np.isnan(floats) | (np.abs(floats / _UNSEEN - 1) < 1e-5)
+
+
+def as_counts(values: Carried, name: str, kept: Any = True) -> np.ndarray:
+    """Return whole numbers. Only the cells that are kept need be valid, and the rest are 0."""
+    remedy = "Pass raw counts, and give what they were divided or corrected by as exposure=."
+    if values.unit and values.unit.name not in _COUNT_UNITS:
+        raise ValueError(f"{name} has the unit {values.unit.name}, so it is no count. {remedy}")
+    counts = np.where(kept, floats_of(values, name), 0)
+    refuse_missing(~np.isfinite(counts), name)
+    refuse(counts < 0, name, "negative count(s)", "If they mark missing cells, cut them by where=.")
+    refuse(counts != np.rint(counts), name, "fractional count(s)", remedy)
+    refuse(
+        counts > _MAX_EVENTS, name, "count(s) too large to be exact", "Cut fill values by where=."
+    )
+    return counts.astype(np.int64)
+
+
+def as_mask(where: Carried) -> np.ndarray:
+    if where.values.dtype == bool:
+        refuse_missing(where.masked, "where")
+        return where.values
+    flags = floats_of(where, "where")
+    refuse_missing(np.isnan(flags), "where")
+    remedy = "It is a mask, true for what is kept. Pass weights as exposure=."
+    refuse((flags != 0) & (flags != 1), "where", "value(s) that are not true or false", remedy)
+    return flags == 1
+
+
+def as_exposure(exposure: Carried, kept: Any = True) -> np.ndarray:
+    """Return an exposure in any unit. Only the cells that are kept need be valid."""
+    weights = np.where(kept, floats_of(exposure, "exposure"), 0)
+    remedy = "An exposure is 0 or more. Cut unobserved directions by where=."
+    refuse(~np.isfinite(weights), "exposure", "NaN, infinite or masked value(s)", remedy)
+    refuse(weights < 0, "exposure", "negative value(s)", remedy)
+    return weights
+
+
+def evaluate(function: Callable[[np.ndarray], Any], x: np.ndarray, name: str) -> Carried:
+    """Call the user's function of unit vectors, on a copy that it may change."""
+    result = unpack(function(x.copy()), name)
+    if result.values.shape != (len(x),):
+        raise ValueError(
+            f"{name} must return one value for each of its unit vectors. Given the shape "
+            f"{x.shape}, it returned the shape {result.values.shape}, not {(len(x),)}."
+        )
+    return result
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

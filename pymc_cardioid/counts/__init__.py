@@ -1,0 +1,1 @@
+"""Counts of events in cells, under a mask and an exposure."""

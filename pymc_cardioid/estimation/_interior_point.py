@@ -1,0 +1,57 @@
+"""The maximum likelihood of a series that is nowhere negative.
+
+In the coefficients t of `Likelihood` the gain is concave, and the density at any point is linear.
+So this is a convex problem, solved for a stack of samples by a primal-dual interior-point method.
+"""
+
+import numpy as np
+
+from ..compute._parallel import StopFlag
+from ._likelihood import Likelihood
+
+_MAX_STEPS = 200
+_NUMBERS_AT_ONCE = 2**18
+
+
+def _gram(walls: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    parts = np.array_split(
+        weights, min(1 + len(weights) * walls.size // _NUMBERS_AT_ONCE, len(weights))
+    )
+    return np.concatenate([(walls * part[:, None]) @ walls.T for part in parts])
+
+
+def maximize_series(likelihood: Likelihood, waves: np.ndarray, stop: StopFlag) -> np.ndarray:
+    """Return each sample's beta, with ``1 + waves @ beta`` positive for every row of `waves`."""
+    walls, events = np.ascontiguousarray((waves - likelihood.mean).T), likelihood.counts.sum(axis=1)
+    (size, count), rows = walls.shape, np.arange(len(events))
+    solution, tolerance = np.zeros((len(rows), size)), 1e-6 + 1e-10 * events
+    heights = np.ones((len(rows), count))
+    prices, centring = heights * (0.1 * events / count)[:, None], np.full(len(rows), 0.1)
+    for _ in range(_MAX_STEPS):
+        if stop[0] or not len(rows):
+            break
+        t, gap = solution[rows], np.vecdot(prices, heights)
+        _, score, information = likelihood.in_t(t, rows)
+        target = (np.maximum(centring * gap, tolerance[rows] / 4) / count)[:, None] / heights
+        score += target @ walls.T
+        information += _gram(walls, prices / heights)
+        information += 1e-15 * np.trace(information.T)[:, None, None] * np.eye(size)
+        step = np.linalg.solve(information, score[..., None])[..., 0]
+
+        lift = step @ walls / heights
+        repricing = target / prices - 1 - lift
+        fall = np.maximum(-lift.min(axis=1) / 0.98, likelihood.steepest_fall(t, step, rows) / 0.8)
+        primal, dual = 1 / np.maximum(fall, 1), 1 / np.maximum(-repricing.min(axis=1) / 0.98, 1)
+        solution[rows] += primal[:, None] * step
+        heights *= 1 + primal[:, None] * lift
+        prices *= 1 + dual[:, None] * repricing
+        centring = np.clip((1 - np.minimum(primal, dual)) ** 2, 0.02, 0.6)
+
+        goes_on = np.maximum(gap, np.vecdot(score, step)) > tolerance[rows]
+        rows, heights, prices, centring = (x[goes_on] for x in (rows, heights, prices, centring))
+    if len(rows) and not stop[0]:
+        raise RuntimeError(
+            "The fit of the series did not converge. The data may be too concentrated for so many "
+            "orders: use fewer."
+        )
+    return likelihood.to_beta(solution)

@@ -1,0 +1,40 @@
+"""Choosing the form in which a bootstrap sees the data: as they are, or in fewer cells."""
+
+from typing import Any
+
+from ..estimation._data import Data, PointData
+
+_MANY_POINTS = 20_000
+# The highest orders that a few thousand cells resolve, on the circle and on S^2.
+_HIGHEST_ORDER = {1: 256, 2: 12}
+
+
+def _obstacle(d: int, k: int, method: Any, directions: list[Any]) -> str | None:
+    if d > 2:
+        return "it is only for the circle and S^2"
+    if k > _HIGHEST_ORDER[d]:
+        return f"its cells resolve orders up to {_HIGHEST_ORDER[d]}"
+    if method != "ml":
+        return "it needs method='ml'"
+    if any(not isinstance(kind, str) or kind == "sample" for kind in directions):
+        return "it needs 'uniform' or 'model' directions"
+    return None
+
+
+def resampled_form(
+    data: Data, k: int, binned: Any, method: Any = "ml", directions: list[Any] | None = None
+) -> Data:
+    """Return the data that resamples imitate, for orders up to k."""
+    if not (isinstance(binned, bool) or (isinstance(binned, str) and binned == "auto")):
+        raise ValueError(f"binned must be one of 'auto', True, False; got {binned!r}.")
+    if not isinstance(data, PointData):
+        return data.coarse(k)
+    obstacle = _obstacle(data.d, k, method, directions or [])
+    if binned is True and obstacle:
+        raise ValueError(f"binned=True is not possible here: {obstacle}. Pass binned='auto'.")
+    is_wanted = binned is True or (binned == "auto" and data.n > _MANY_POINTS)
+    return data.binned(k) if is_wanted and not obstacle else data
+
+
+def was_binned(data: Data, seen: Data) -> bool:
+    return isinstance(data, PointData) and seen is not data

@@ -1,0 +1,102 @@
+"""Drawing counts as their rate over the exposure."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import CenteredNorm
+from matplotlib.patches import Patch
+
+from ..counts._counts import Counts
+from ..distribution._laws import Law
+from ..estimation._data import CellData
+from ..sphere._coordinates import circle_angles
+from ..sphere._grids import Arcs, Pixels, pixel_numbers
+from ._map import Map, density_ratio, lat_lon_grid
+from ._style import BARS, DATA, RATE_MAP, UNOBSERVED
+
+_MOST_BARS, _WIDEST_BLUR = 96, math.radians(25)
+
+
+def _even_counts(counts: Counts, dist: Law | None) -> np.ndarray:
+    """Return what each cell expects where the density is the uniform one."""
+    if dist is None:
+        return counts.expected()
+    laws = dist._stack(1)
+    mean = counts._survey.cells.table(laws.orders).mean
+    return counts.expected() / (1 + laws.coefficients(laws.orders)[0] @ mean)
+
+
+def _blur(counts: Counts, dist: Law | None) -> float:
+    """Return a kernel's width that makes the noise a small part of the signal, or 0."""
+    signal = 0 if dist is None else np.abs(dist.rho).sum()
+    events = max((8 / signal) ** 2 if signal else counts.n / 100, 100)
+    if np.median(counts.values) >= events:
+        return 0.0
+    width = min(math.sqrt(events * counts._survey.coverage / counts.n), _WIDEST_BLUR)
+    width = min(width, 0.5 * math.sqrt(counts._survey.coverage))
+    # Pixels that are wider than the kernel need no blur.
+    return width if width**2 > counts._survey.coverage / len(counts.values) else 0.0
+
+
+def _smoothed(counts: Counts, even: np.ndarray, at: np.ndarray, width: float) -> np.ndarray:
+    cells = counts._survey.cells.merged(1)
+    both = np.column_stack([cells.gather(counts.values), cells.gather(even)])
+    width, sums = max(width, math.sqrt(counts._survey.coverage * 3 / len(both))), []
+    for part in np.array_split(at.astype("f4"), 1 + len(at) // 500):
+        cosines = part @ cells.centers.T.astype("f4")
+        sums.append(np.exp((cosines - cosines.max(axis=1, keepdims=True)) / width**2) @ both)
+    return np.divide(*np.concatenate(sums).T)
+
+
+def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
+    grid, even, label = counts._survey.grid, _even_counts(counts, dist), "rate / uniform"
+    style = {"cmap": RATE_MAP, "norm": CenteredNorm(1)}
+    if isinstance(grid, Pixels):
+        lat, lon, points = lat_lon_grid(240)
+        numbers = pixel_numbers(points, grid.nside, grid.nest)
+        rows = np.searchsorted(grid.numbers, numbers).clip(max=len(even) - 1)
+        seen, image = grid.numbers[rows] == numbers, np.full(numbers.shape, np.nan)
+        if width := _blur(counts, dist):
+            image[seen] = _smoothed(counts, even, points[seen], width)
+            label += f", smoothed over {math.degrees(width):.2g}°"
+        else:
+            image[seen] = (counts.values / even)[rows[seen]]
+        shown = sky.ax.pcolormesh(sky.side * lon, lat, image, rasterized=True, **style)
+        sky.ax.set_facecolor(UNOBSERVED)
+        if not seen.all():
+            sky.extras.append(Patch(color=UNOBSERVED, label="unobserved"))
+    else:
+        shown = sky.draw_points(counts.centers, c=counts.values / even, edgecolors=DATA, **style)
+    sky.draw_scale(shown, label)
+    if dist is not None and np.any(dist.rho):
+        sky.draw_contours(lambda x: density_ratio(dist, x))
+
+
+def _bars(counts: Counts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each cell's bar, and the bars' middles and widths. Several turns fold into one."""
+    grid, angles = counts._survey.grid, circle_angles(counts.centers)
+    sizes = grid.sizes if isinstance(grid, Arcs) else np.full(len(angles), 0.08)
+    reach = grid.starts[-1] + sizes[-1] - grid.starts[0] if isinstance(grid, Arcs) else 0
+    if len(angles) <= _MOST_BARS and reach < 1.01 * math.tau:
+        return np.arange(len(angles)), angles, sizes
+    count = max(round(math.tau / np.median(sizes)), 1)
+    start = grid.starts[0] if isinstance(grid, Arcs) and count <= _MOST_BARS else 0.0
+    count = count if count <= _MOST_BARS else 24 if counts.n < 5_000 else 72
+    used, bars = np.unique((angles - start) % math.tau // (math.tau / count), return_inverse=True)
+    return bars, start + (used + 0.5) * math.tau / count, np.full(len(used), math.tau / count)
+
+
+def draw_rate_bars(ax: Any, counts: Counts, dist: Law | None, top: float) -> float:
+    """Draw the bins with their standard errors, and return a radius outside them and `top`."""
+    bars, middles, widths = _bars(counts)
+    events, even = (
+        np.bincount(bars, v) for v in (counts.values, math.tau * _even_counts(counts, dist))
+    )
+    inflation = 1.0 if dist is None else CellData.of(counts).dispersion(dist, 0).inflation
+    heights, errors = events / even, np.sqrt(inflation * np.maximum(events, 1)) / even
+    ax.bar(middles, heights, widths, label=f"rate ± error (n = {counts.n:,})", **BARS)
+    ax.vlines(middles, np.maximum(heights - errors, 0), heights + errors, color=DATA, lw=1)
+    rim = 1.1 * max((heights + errors)[errors <= 3 * np.median(errors)].max(), top)
+    ax.set_ylim(0, 1.14 * rim)
+    return float(rim)

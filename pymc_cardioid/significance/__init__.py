@@ -1,0 +1,1 @@
+"""The likelihood-ratio test, and the regions that invert it."""

@@ -1,0 +1,83 @@
+"""The p-value of a likelihood ratio: from the bootstrap, or past its reach from a limit law."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..distribution._laws import Law
+from ..distribution._series import FrozenSeries
+from ..estimation._cell_search import has_one_peak
+from ..estimation._data import Data, PointData
+from ..estimation._estimator import Estimator
+from ..estimation._identifiability import covariance_of_harmonics
+from ..gof._bootstrap import Hypothesis
+from ..sphere._extremes import lowest_points
+from ..sphere._polynomials import harmonic_dimension
+
+_ENOUGH_HITS = 10
+# A limit law is dropped if it makes so many resamples beyond the statistic this unlikely.
+_IMPLAUSIBLE = 0.01
+_SMALLEST = 1e-300
+_EVEN_ENOUGH = 1.01
+
+
+class Tail(NamedTuple):
+    """A p-value, and where it comes from."""
+
+    pvalue: float
+    method: str
+    is_bound: bool = False
+
+
+def euler_tail(q: float, k: int) -> float:
+    """Return the chance that the square of a Gaussian field of order k on S^2 passes q."""
+    u = math.sqrt(q)
+    return float(2 * special.ndtr(-u) + k * (k + 1) * u * math.exp(-q / 2) / math.sqrt(math.tau))
+
+
+def _is_isotropic(data: Data, k: int) -> bool:
+    if isinstance(data, PointData):
+        return True
+    variances = np.linalg.eigvalsh(covariance_of_harmonics(data.table((k,))))
+    return bool(variances[-1] < _EVEN_ENOUGH * variances[0])
+
+
+def _is_on_an_edge(null: Law) -> bool:
+    if isinstance(null, FrozenSeries):
+        return bool(lowest_points(null.coefficients, null.k, null.d)[1][0] < -1 + 1e-6)
+    return abs(null.rho) == 1
+
+
+def limit_tail(q: float, data: Data, hypothesis: Hypothesis) -> Tail | None:
+    """Return the p-value by the limit law, or None if none is known."""
+    null, estimator, dispersion = hypothesis
+    assert estimator is not None
+    if _is_on_an_edge(null):
+        return None
+    df, share, is_bound = float(estimator.n_parameters), 1.0, False
+    if isinstance(estimator, Estimator):
+        k, d, is_uniform = estimator.k, estimator.d, not np.any(null.rho)
+        searched = estimator.search_range if estimator.mu is None else estimator.rho_range
+        is_one_sided = is_uniform and 0 in searched
+        share = 0.5 if is_one_sided else 1.0
+        if estimator.mu is None and not has_one_peak(k, d):
+            if is_uniform and d == 2 and not dispersion.is_allowed_for and _is_isotropic(data, k):
+                return Tail(share * euler_tail(q, k), "the limit law of a Gaussian field's maximum")
+            df, share, is_bound = harmonic_dimension(k, d), 1.0, True
+    name = "the F law" if dispersion.is_allowed_for else "the chi-square limit law"
+    degrees = f"{df:.0f} and {dispersion.dof:,.0f}" if dispersion.is_allowed_for else f"{df:.0f}"
+    method = f"{'half of ' * (share < 1)}{name} with {degrees} degrees of freedom"
+    return Tail(share * dispersion.tail(q, df), method, is_bound)
+
+
+def choose_tail(hits: int, n_resamples: int, limit: Tail | None) -> Tail:
+    """Take the bootstrap's p-value while enough resamples reach the statistic."""
+    counted = Tail((1 + hits) / (1 + n_resamples), "the bootstrap", is_bound=hits == 0)
+    if hits >= min(_ENOUGH_HITS, (n_resamples + 1) / 2) or limit is None or not limit.pvalue < 1:
+        return counted
+    is_refuted = hits and special.bdtrc(hits - 1, n_resamples, limit.pvalue) < _IMPLAUSIBLE
+    if is_refuted or (limit.is_bound and limit.pvalue > counted.pvalue):
+        return counted
+    return limit._replace(pvalue=_SMALLEST, is_bound=True) if limit.pvalue < _SMALLEST else limit

@@ -1,0 +1,152 @@
+"""Regions that invert the likelihood-ratio test, in the manner of Feldman and Cousins."""
+
+import math
+
+import numpy as np
+
+from ..compute._parallel import new_stop_flag
+from ..compute._vectors import lengths
+from ..estimation._data import Data, PointData
+from ..estimation._identifiability import covariance_of_harmonics
+from ..estimation._newton import Climbs, climb_all, local_form
+from ..estimation._result import FitResult, Interval
+from ..sphere._caps import Cap
+from ..sphere._coordinates import circle_points
+from ..sphere._harmonics import count_harmonics, harmonics, tangents
+from ..sphere._symmetry import count_copies, nearest_cosine
+from ._gaussian_limit import GaussianLimit, distinct_axes
+
+# Trial values of rho, in standard errors from the estimate.
+_OFFSETS = np.array([0.7, 1.4, 1.8, 2.2, 2.8, 3.6, 5, 8, 15, 40])
+_REFINEMENT = np.linspace(0, 1, 9)
+# A small sample's deviance exceeds its limit by a factor of about 1 plus this over n.
+_BARTLETT = 3.0
+
+
+def _crossing(places: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Return where `excess` last rises through 0, along the last axis."""
+    last = excess.shape[-1] - 1 - np.argmax(excess[..., ::-1] <= 0, axis=-1)[..., None]
+    after = np.minimum(last + 1, excess.shape[-1] - 1)
+    (a, b), (fa, fb) = (
+        [np.take_along_axis(v, i, -1)[..., 0] for i in (last, after)] for v in (places, excess)
+    )
+    return a + (b - a) * np.clip(-fa / np.maximum(fb - fa, 1e-300), 0, 1)
+
+
+class Regions:
+    """The profile likelihoods of a fitted cardioid, and their thresholds."""
+
+    def __init__(self, data: Data, fit: FitResult) -> None:
+        self._fit, self._estimator, self._d = fit, fit._estimator, data.d
+        orders, size = (fit.k,), count_harmonics(fit.k, data.d)
+        self._likelihood = data.samples(orders).likelihood(orders)
+        self._inflation = fit._dispersion.inflation
+        self._scale = self._inflation * (1 + _BARTLETT * self._inflation / data.n)
+        is_even = isinstance(data, PointData)
+        spread = np.eye(size) / size if is_even else covariance_of_harmonics(data.table(orders))
+        information = data.n / self._inflation * spread
+        self._limit = GaussianLimit(
+            self._estimator, information, self._likelihood.mean, fit._dispersion
+        )
+        # The data may be in fewer cells than were fitted, which moves the peak a little.
+        at = Climbs(np.zeros(1, int), fit.mu[None], np.array([fit.rho]))
+        self._top = self._climb(at, self._estimator.rho_range, not fit._mu_is_fixed)[1][0]
+
+    def rho_interval(self, level: float) -> Interval:
+        """Return the hull of the values of rho that the test keeps."""
+        fit, (low, high) = self._fit, self._estimator.rho_range
+        wave = harmonics(fit.mu, (fit.k,))
+        error = 1 / math.sqrt(max(wave @ self._limit.information @ wave, 1e-12))
+        trials = np.r_[fit.rho + error * np.r_[-_OFFSETS, 0, _OFFSETS], 0, np.arange(-10, 11) / 10]
+        rho = np.unique(trials.clip(low, high))
+        deviance, mu = self._profile(rho)
+        ends = (self._last_kept(rho[::way], deviance[::way], mu[::way], level) for way in (-1, 1))
+        return Interval(*ends)
+
+    def mu_cap(self, level: float, interval: Interval) -> Cap:
+        """Return the smallest cap around the estimate that holds every mu that the test keeps."""
+        fit, k = self._fit, self._fit.k
+        everything = math.pi / count_copies(k, self._d)
+        if interval.low <= 0 <= interval.high:
+            return Cap(fit.mu, math.cos(everything), k)
+        weakest = min(interval, key=abs)
+        at = self._profile(np.array([weakest]))[1][0]
+        threshold = self._limit.thresholds(weakest, at, level)[1]
+        rays = self._rays()
+
+        def excess(radii: np.ndarray, rays: np.ndarray) -> np.ndarray:
+            mu = np.cos(radii)[..., None] * fit.mu + np.sin(radii)[..., None] * rays[:, None]
+            mu = mu.reshape(-1, self._d + 1)
+            starts = Climbs(np.zeros(len(mu), int), mu, np.zeros(len(mu)))
+            gains = self._climb(starts, self._estimator.rho_range, False)[1]
+            return 2 * (self._top - gains.reshape(radii.shape)) / self._scale - threshold
+
+        smallest = 1 / (k * abs(fit.rho) * math.sqrt(np.trace(self._limit.information)))
+        doubling = smallest * 2.0 ** np.arange(max(math.log2(0.4 / k / smallest), 0))
+        ladder = np.unique(np.r_[0, doubling, np.arange(0, everything, 0.4 / k), everything])
+        is_kept = excess(np.tile(ladder, (len(rays), 1)), rays) <= 0
+        is_kept[:, 0] = True
+        last = len(ladder) - 1 - is_kept[:, ::-1].argmax(axis=1)
+        if (rung := last.max()) == len(ladder) - 1:
+            return Cap(fit.mu, math.cos(everything), k)
+        rays = rays[last == rung]
+        radii = np.tile(
+            ladder[rung] + _REFINEMENT * (ladder[rung + 1] - ladder[rung]), (len(rays), 1)
+        )
+        return Cap(fit.mu, math.cos(_crossing(radii, excess(radii, rays)).max()), k)
+
+    def _climb(self, starts: Climbs, bounds: tuple, is_free: bool) -> tuple[Climbs, np.ndarray]:
+        stop, k = new_stop_flag(), self._fit.k
+        return climb_all(self._likelihood, starts, k, bounds, stop, mu_is_free=is_free)
+
+    def _rays(self) -> np.ndarray:
+        """Return the tangent directions along which to look for the edge of the region."""
+        fit = self._fit
+        if self._d == 2:
+            count = max(48, 12 * fit.k)
+            return circle_points(np.arange(count) * math.tau / count) @ tangents(fit.mu)
+        at = Climbs(np.zeros(1, int), fit.mu[None], np.array([fit.rho]))
+        local = local_form(self._likelihood, at, fit.k, mu_is_free=True)
+        flattest = np.linalg.eigh(local.information[0, 1:, 1:]).eigenvectors.T[:8] @ local.basis[0]
+        return np.vstack([flattest, -flattest]) / np.tile(lengths(flattest), 2)[:, None]
+
+    def _profile(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the deviance of each rho, and its best mu."""
+        fit, is_free = self._fit, not self._fit._mu_is_fixed
+        starts = [np.tile(fit.mu, (len(rho), 1))]
+        if is_free and self._d <= 2:
+            axes = distinct_axes(fit.k, self._d)
+            waves, origin = harmonics(axes, (fit.k,)), np.zeros((1, len(self._likelihood.mean)))
+            _, score, information = self._likelihood.in_t(origin, np.zeros(1, int))
+            t = rho[:, None] / np.maximum(1 + rho[:, None] * (waves @ self._likelihood.mean), 1e-12)
+            scores = t * (waves @ score[0] - t * np.vecdot(waves @ information[0], waves) / 2)
+            for _ in range(2):  # The best axis to second order, and the best of the other peaks.
+                starts.append(axes[scores.argmax(axis=1)])
+                scores[
+                    nearest_cosine(axes, starts[-1][:, None], fit.k) > math.cos(1 / fit.k)
+                ] = -np.inf
+        fixed = np.tile(rho, len(starts))
+        climbs = Climbs(np.zeros(len(fixed), int), np.vstack(starts), fixed)
+        found, gains = self._climb(climbs, (fixed, fixed), is_free)
+        best = gains.reshape(len(starts), -1).argmax(axis=0) * len(rho) + np.arange(len(rho))
+        return 2 * (self._top - gains[best]) / self._scale, found.mu[best]
+
+    def _last_kept(
+        self, rho: np.ndarray, deviance: np.ndarray, mu: np.ndarray, level: float
+    ) -> float:
+        """Return the end of the interval toward which `rho` runs."""
+
+        def threshold(at: int) -> float:
+            return float(self._limit.thresholds(rho[at], mu[at], level)[0])
+
+        # No threshold passes that of a term with free coefficients.
+        ceiling = 1.1 * self._fit._dispersion.quantile(level, len(self._likelihood.mean))
+        for at in np.flatnonzero(deviance <= ceiling)[::-1].tolist():
+            if deviance[at] <= (inner := threshold(at)) or rho[at] == self._fit.rho:
+                break
+        if at == len(rho) - 1:
+            return float(rho[at])
+        between = rho[at] + _REFINEMENT * (rho[at + 1] - rho[at])
+        excess = self._profile(between)[0] - inner - _REFINEMENT * (threshold(at + 1) - inner)
+        excess[0] = min(excess[0], 0)
+        return float(_crossing(between, excess))

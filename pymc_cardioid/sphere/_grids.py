@@ -1,0 +1,157 @@
+"""Cells of the circle and of S^2: arcs, and HEALPix pixels.
+
+Both kinds place points in their cells by offsets in the unit interval or square, evenly by area.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._coordinates import circle_angles, circle_points
+
+_ROWS_AT_ONCE = 2**18
+
+
+def _healpix() -> Any:
+    """Import on first use, since astropy takes half a second."""
+    import astropy_healpix
+
+    return astropy_healpix
+
+
+class Arcs(NamedTuple):
+    """Arcs of the circle, in radians."""
+
+    starts: np.ndarray
+    sizes: np.ndarray
+
+    @property
+    def d(self) -> int:
+        """The dimension of the sphere."""
+        return 1
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """The variance of the angle within each cell."""
+        return self.sizes**2 / 12
+
+    def take(self, rows: Any) -> "Arcs":
+        """Select cells."""
+        return Arcs(self.starts[rows], self.sizes[rows])
+
+    def points(self, offsets: np.ndarray) -> np.ndarray:
+        """Return unit vectors of shape (cells, offsets, 2)."""
+        return circle_points(self.starts[:, None] + self.sizes[:, None] * offsets[:, 0])
+
+    def split(self, parts: np.ndarray) -> "Arcs":
+        """Cut each cell into its number of equal parts."""
+        rank = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
+        sizes = np.repeat(self.sizes / parts, parts)
+        return Arcs(np.repeat(self.starts, parts) + rank * sizes, sizes)
+
+    def coverage(self) -> float:
+        """Return the share of the circle that lies in any of the arcs."""
+        starts, sizes = self.starts % math.tau, np.minimum(self.sizes, math.tau)
+        starts, ends = (
+            np.r_[starts, starts - math.tau],
+            np.r_[starts + sizes, starts + sizes - math.tau],
+        )
+        order = np.argsort(starts)
+        starts, ends = starts[order].clip(0, math.tau), ends[order].clip(0, math.tau)
+        reached = np.maximum.accumulate(np.r_[0, ends[:-1]])
+        return float(np.maximum(ends - np.maximum(starts, reached), 0).sum() / math.tau)
+
+
+class Pixels(NamedTuple):
+    """Some pixels of a HEALPix map."""
+
+    numbers: np.ndarray
+    nside: int
+    nest: bool
+
+    @property
+    def d(self) -> int:
+        """The dimension of the sphere."""
+        return 2
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The area of each cell."""
+        return np.broadcast_to(math.pi / (3 * self.nside**2), self.numbers.shape)
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """The variance of the angle within each cell, along either axis."""
+        return np.broadcast_to(math.pi / (36 * self.nside**2), self.numbers.shape)
+
+    def take(self, rows: Any) -> "Pixels":
+        """Select cells."""
+        return self._replace(numbers=self.numbers[rows])
+
+    def points(self, offsets: np.ndarray) -> np.ndarray:
+        """Return unit vectors of shape (cells, offsets, 3)."""
+        points, order = np.empty((len(self.numbers), len(offsets), 3)), _order(self.nest)
+        for first in range(0, len(points), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            xyz = _healpix().healpix_to_xyz(self.numbers[rows, None], self.nside, *offsets.T, order)
+            points[rows] = np.stack(xyz, axis=-1)
+        return points
+
+    def split(self, nside: int) -> "Pixels":
+        """Cut each cell into its pixels of a finer map."""
+        numbers, parts = self.numbers, (nside // self.nside) ** 2
+        if not self.nest:
+            numbers = _healpix().HEALPix(self.nside).ring_to_nested(numbers)
+        return Pixels((parts * numbers[:, None] + np.arange(parts)).ravel(), nside, True)
+
+    def coverage(self) -> float:
+        """Return the share of the sphere that lies in the pixels."""
+        return len(self.numbers) / (12 * self.nside**2)
+
+
+Grid = Arcs | Pixels
+
+
+def _order(nest: bool) -> str:
+    return "nested" if nest else "ring"
+
+
+def centers_of(grid: Grid) -> np.ndarray:
+    return grid.points(np.full((1, grid.d), 0.5))[:, 0]
+
+
+def pixel_numbers(x: np.ndarray, nside: int, nest: bool) -> np.ndarray:
+    return _healpix().xyz_to_healpix(x[..., 0], x[..., 1], x[..., 2], nside, order=_order(nest))
+
+
+class Tiling(NamedTuple):
+    """Equal cells over the whole sphere. Those of the next level are their halves or quarters."""
+
+    d: int
+    level: int
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return 2**self.level if self.d == 1 else 12 * 4**self.level
+
+    def locate(self, x: np.ndarray) -> np.ndarray:
+        """Return the number of each point's cell."""
+        if self.d == 2:
+            return pixel_numbers(x, 2**self.level, nest=True)
+        return np.floor(circle_angles(x) * (self.size / math.tau)).astype(np.int64) % self.size
+
+    def cells(self, numbers: np.ndarray) -> Grid:
+        """Return the cells that have these numbers."""
+        if self.d == 2:
+            return Pixels(numbers, 2**self.level, nest=True)
+        return Arcs(numbers * (math.tau / self.size), np.full(len(numbers), math.tau / self.size))
+
+    def with_neighbours(self, numbers: np.ndarray) -> np.ndarray:
+        """Return these numbers, and those of the cells around them, in order."""
+        if self.d == 1:
+            return np.unique((numbers + np.array([[-1], [0], [1]])) % self.size)
+        with np.errstate(invalid="ignore"):  # A few pixels have only seven neighbours.
+            around = _healpix().neighbours(numbers, 2**self.level, order="nested")
+        return np.union1d(numbers, around[around >= 0])
