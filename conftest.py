@@ -38,6 +38,33 @@ def snapshot_path():
 
 
 @pytest.fixture(scope="session")
+def survey_file():
+    """Return a function that finds a file of real data, which is not part of this project."""
+
+    def find(name):
+        path = Path(os.environ.get("CARDIOID_DATA", ROOT.parent / "shared" / "data")) / name
+        if not path.exists():
+            pytest.skip(f"set CARDIOID_DATA to a folder that holds {name}")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def catwise(survey_file):
+    """Return a function that gives the quasars under their mask, and by default their exposure."""
+    import numpy as np
+
+    import pymc_cardioid as pc
+
+    sky = dict(np.load(survey_file("catwise-nside64.npz")))
+    options = {"exposure": 1 - 0.0513 / 68.8913 * np.abs(sky["ecliptic_lat"])}
+    return lambda **other: pc.Counts.from_healpix(
+        sky["counts"], nest=False, where=sky["observed"], **options | other
+    )
+
+
+@pytest.fixture(scope="session")
 def paper_comets(snapshot_path):
     import pandas as pd
 

@@ -37,6 +37,7 @@ from .sphere._coordinates import (
 from .sphere._times import from_times
 
 if _typing.TYPE_CHECKING:
+    from .bayes.distributions._cardioid_counts import CardioidCounts
     from .bayes.distributions._families import (
         CircularCardioid,
         SphericalCardioid,
@@ -56,6 +57,7 @@ if _typing.TYPE_CHECKING:
 
 # These need PyMC or Matplotlib, which take seconds to import. They load on first use.
 _LAZY_MODULES = {
+    "CardioidCounts": "bayes.distributions._cardioid_counts",
     "CircularCardioid": "bayes.distributions._families",
     "ModeJump": "bayes.sampling._mode_jump",
     "PredictiveCheck": "bayes.posterior._predictive_check",
@@ -78,6 +80,7 @@ _LAZY_MODULES = {
 __all__ = [
     "ByParameter",
     "Cap",
+    "CardioidCounts",
     "CircularCardioid",
     "Counts",
     "CountsFitResult",

@@ -60,13 +60,13 @@ class _SerialBlas:
         self._restore.close()
 
 
-_SERIAL_BLAS = _SerialBlas()
+SERIAL_BLAS = _SerialBlas()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_SERIAL_BLAS.release_in_child)
+    os.register_at_fork(after_in_child=SERIAL_BLAS.release_in_child)
 
 
 def _run_serially(task: Callable[[StopFlag], Result], stop: StopFlag) -> Result:
-    with _SERIAL_BLAS:  # The task may be in another process.
+    with SERIAL_BLAS:  # The task may be in another process.
         return task(stop)
 
 
@@ -85,7 +85,7 @@ def run_tasks(
             if not future.done():
                 future.cancel()
 
-    with _SERIAL_BLAS, ExitStack() as cleanup:
+    with SERIAL_BLAS, ExitStack() as cleanup:
         if isinstance(workers, Executor):
             executor = workers
         else:

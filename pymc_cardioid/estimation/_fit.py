@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..checks._arguments import check_option, warn
 from ..checks._orders import check_orders, is_series
+from ..compute._parallel import SERIAL_BLAS
 from ..counts._counts import Counts
 from ..distribution._laws import check_axes
 from ._data import AnyEstimator, Data, check_data
@@ -33,14 +34,16 @@ def check_estimator(data: Data, k: Any, method: Any, mu: Any, sign: Any) -> AnyE
     """Check the options of a fit, and that the data can identify it."""
     check = _check_series_options if is_series(k) else check_cardioid_options
     estimator = check(k, data.d, method, mu, sign)
-    data.require(estimator)
+    with SERIAL_BLAS:
+        data.require(estimator)
     return estimator
 
 
 def fit_data(data: Data, estimator: AnyEstimator) -> AnyFit:
-    if isinstance(estimator, SeriesEstimator):
-        return fit_series(data, estimator)
-    return data.fit_cardioid(estimator)
+    with SERIAL_BLAS:  # Threads only slow down products this narrow.
+        if isinstance(estimator, SeriesEstimator):
+            return fit_series(data, estimator)
+        return data.fit_cardioid(estimator)
 
 
 def warn_if_overdispersed(result: AnyFit) -> None:

@@ -75,7 +75,7 @@ class CellBattery:
         """Return one row of statistics for each sample and its law."""
         n, shares = samples.values.sum(axis=1, keepdims=True), samples.table.probabilities(laws)
         along = n[..., None] * _along_directions(
-            samples.values / n - shares, shares, self.orders, stop
+            samples.values / np.maximum(n, 1) - shares, shares, self.orders, stop
         )
         means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
         if any(kind == "model" for _, kind in self.names):

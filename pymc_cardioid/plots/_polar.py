@@ -25,7 +25,7 @@ def polar_axes(ax: Any, unit: Any = None) -> Any:
     ax.set_xlabel("angle; the radius is the density per radian")
     if unit is not None:
         turn = check_turn(unit).length
-        ticks = MaxNLocator(8, steps=[1, 2, 3, 4.5, 5, 10]).tick_values(0, turn)
+        ticks = np.array(MaxNLocator(8, steps=[1, 2, 3, 4.5, 5, 10]).tick_values(0, turn))
         ticks = ticks[(ticks >= 0) & (ticks < 0.95 * turn)]
         ax.set_xticks(
             ticks / turn * math.tau, [f"{t:g}:00" if turn == 24 else f"{t:g}" for t in ticks]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes.posterior._draws import read_draws
+from ..bayes.posterior._draws import names_of_order, read_draws
 from ..bayes.posterior._summaries import cap_of, shapes
 from ..checks._arguments import check_level, check_order
 from . import _map, _polar
@@ -34,7 +34,8 @@ def plot_posterior_direction(
     Parameters
     ----------
     idata, k, mu, rho, level, angles
-        As in `credible_cap`, for a single direction on the circle or the sphere.
+        As in `credible_cap`, for a single direction on the circle or the sphere. Of a series,
+        give one order.
     ax, leftward, unit
         As in `plot_directions`.
 
@@ -52,6 +53,7 @@ def plot_posterior_direction(
     'mollweide'
     """
     k, level = check_order(k), check_level(level)
+    mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     count, n_groups, size = draws.mu.shape
     if n_groups > 1:

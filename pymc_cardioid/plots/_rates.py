@@ -36,13 +36,16 @@ def _blur(counts: Counts, dist: Law | None) -> float:
     width = min(math.sqrt(events * counts._survey.coverage / counts.n), _WIDEST_BLUR)
     width = min(width, 0.5 * math.sqrt(counts._survey.coverage))
     # Pixels that are wider than the kernel need no blur.
-    return width if width**2 > counts._survey.coverage / len(counts.values) else 0.0
+    if width**2 < counts._survey.coverage / len(counts.values):
+        return 0.0
+    merged = counts._survey.cells.merged(1)
+    return max(width, math.sqrt(3 * counts._survey.coverage / len(merged.shares)))
 
 
 def _smoothed(counts: Counts, even: np.ndarray, at: np.ndarray, width: float) -> np.ndarray:
     cells = counts._survey.cells.merged(1)
     both = np.column_stack([cells.gather(counts.values), cells.gather(even)])
-    width, sums = max(width, math.sqrt(counts._survey.coverage * 3 / len(both))), []
+    sums = []
     for part in np.array_split(at.astype("f4"), 1 + len(at) // 500):
         cosines = part @ cells.centers.T.astype("f4")
         sums.append(np.exp((cosines - cosines.max(axis=1, keepdims=True)) / width**2) @ both)

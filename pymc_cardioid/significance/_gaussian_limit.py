@@ -7,6 +7,7 @@ falls from the test's critical value at rho = 0 to that of chi-square at a clear
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,12 +16,15 @@ from ..compute._rows import TINY
 from ..counts._dispersion import Dispersion
 from ..estimation._estimator import Estimator
 from ..sphere._coordinates import circle_points
-from ..sphere._extremes import even_nodes
+from ..sphere._direction_sets import half_lattice
 from ..sphere._harmonics import expand_harmonics, harmonics, moved_along
 
-_DRAWS, _FEWEST_DRAWS, _NUMBERS = 6_000, 1_000, 8_000_000
+_DRAWS, _FEWEST_DRAWS, _NUMBERS = 5_000, 1_000, 8_000_000
+# Past this many standard errors single precision will not do.
+_OVERWHELMING = 30.0
 # Axes near the true one, in standard errors: the grid is too coarse for a sharp peak.
 _NEARBY = np.linspace(-3.6, 3.6, 13)
+_SPACING = 0.35  # of that grid, in units of 1 / k radians
 
 
 @functools.lru_cache(maxsize=4)
@@ -28,8 +32,8 @@ def distinct_axes(k: int, d: int) -> np.ndarray:
     """Return an even grid with one axis for each law of a given rho."""
     if d == 1:
         return circle_points(np.arange(64) * math.tau / (64 * k))
-    nodes = even_nodes(k, d)
-    return nodes if k % 2 else nodes[: len(nodes) // 2]
+    half = half_lattice(math.ceil(math.tau * (max(k, 2) / _SPACING) ** 2), d)
+    return np.vstack([half, -half]) if k % 2 else half
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,8 @@ class GaussianLimit:
         # Even quantiles along the signal remove most of the simulation's noise.
         scores += (signals[0] + _even_normals(count) - scores @ units[0])[:, None] * units[0]
         low, high = self.estimator.rho_range
+        dtype: Any = np.float32 if abs(signals[0]) < _OVERWHELMING else np.float64
+        scores, units, signals = (x.astype(dtype) for x in (scores, units, signals))
         deviances = []
         for part in np.array_split(scores, 1 + count * len(waves) // 2**17):
             z = part @ units.T

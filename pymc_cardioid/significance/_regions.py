@@ -72,13 +72,14 @@ class Regions:
         weakest = min(interval, key=abs)
         at = self._profile(np.array([weakest]))[1][0]
         threshold = self._limit.thresholds(weakest, at, level)[1]
-        rays = self._rays()
+        # The other sign is another shape, around another axis, and the interval has ruled it out.
+        rays, bounds = self._rays(), (0.0, 1.0) if weakest > 0 else (-1.0, 0.0)
 
         def excess(radii: np.ndarray, rays: np.ndarray) -> np.ndarray:
             mu = np.cos(radii)[..., None] * fit.mu + np.sin(radii)[..., None] * rays[:, None]
             mu = mu.reshape(-1, self._d + 1)
             starts = Climbs(np.zeros(len(mu), int), mu, np.zeros(len(mu)))
-            gains = self._climb(starts, self._estimator.rho_range, False)[1]
+            gains = self._climb(starts, bounds, False)[1]
             return 2 * (self._top - gains.reshape(radii.shape)) / self._scale - threshold
 
         smallest = 1 / (k * abs(fit.rho) * math.sqrt(np.trace(self._limit.information)))

@@ -9,6 +9,7 @@ from scipy import special
 
 from ..checks._arguments import check_level
 from ..checks._limits import MAX_DIMENSION_OF_REGIONS, MAX_ORDER_ON_PIXELS
+from ..compute._parallel import SERIAL_BLAS
 from ..distribution._laws import Law
 from ..estimation._data import Data
 from ..estimation._fit import AnyFit
@@ -67,13 +68,15 @@ class LikelihoodRatioResult:
         With no signal it includes 0, and its far end is an upper limit.
         """
         if (level := check_level(level)) not in self._intervals:
-            self._intervals[level] = self._regions.rho_interval(level)
+            with SERIAL_BLAS:
+                self._intervals[level] = self._regions.rho_interval(level)
         return self._intervals[level]
 
     def mu_cap(self, level: float = 0.95) -> Cap:
         """Return a region for mu that holds its level. With no signal it is the whole sphere."""
         self.fit._require_estimated_mu()
-        return self._regions.mu_cap(check_level(level), self.rho_interval(level))
+        with SERIAL_BLAS:
+            return self._regions.mu_cap(check_level(level), self.rho_interval(level))
 
     def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
         """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""

@@ -71,12 +71,12 @@ def _check_kappa(result: Any, kappa: Any, **options: bool) -> Any:
     return check_parameters(result, kappa >= 0, msg="kappa >= 0", **options)
 
 
-def _check_mu(result: Any, mu: Any, **options: bool) -> Any:
+def check_mu(result: Any, mu: Any, **options: bool) -> Any:
     return check_parameters(result, _is_unit(mu), msg="mu is a unit vector", **options)
 
 
 # A log-density may turn into -inf for a bad parameter, but a draw has to fail.
-_FOR_DRAWS = {"can_be_replaced_by_ninf": False}
+FOR_DRAWS = {"can_be_replaced_by_ninf": False}
 
 
 def uniform_logp(value: Any, template: Any, *, d: int) -> Any:
@@ -93,18 +93,18 @@ def uniform_support_point(template: Any, *, d: int) -> Any:
 
 def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     logp = log_density_ratio(_cosine(value, mu), rho, k, d, pt) - log_area(d)
-    return _check_mu(_check_rho(pt.switch(_is_unit(value), logp, -np.inf), rho), mu)
+    return check_mu(_check_rho(pt.switch(_is_unit(value), logp, -np.inf), rho), mu)
 
 
 def _cardioid_cosines(noise: Noise, rho: Any, k: int, d: int) -> Any:
     start, coin = noise.points(d), noise.draw(pm.Uniform)
-    rho = _check_rho(rho, rho, **_FOR_DRAWS)
+    rho = _check_rho(rho, rho, **FOR_DRAWS)
     return cardioid_cosine(start[..., 0], start[..., 1], coin, rho, k, d)
 
 
 def cardioid_draw(noise: Noise, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     cosine = _cardioid_cosines(noise, rho, k, d)
-    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, noise.points(d))
+    return _on_parallel(check_mu(mu, mu, **FOR_DRAWS), cosine, noise.points(d))
 
 
 def cardioid_support_point(mu: Any, rho: Any, *, k: int, d: int) -> Any:
@@ -120,7 +120,7 @@ def vmf_logp(value: Any, mu: Any, kappa: Any, *, d: int) -> Any:
     exponents = log_weights - 2 * kappa[..., None] * pt.sin(angles / 2) ** 2
     log_constant = pt.logsumexp(exponents, axis=-1) + log_area(d - 1)
     logp = kappa * (_cosine(value, mu) - 1) - log_constant
-    return _check_mu(_check_kappa(pt.switch(_is_unit(value), logp, -np.inf), kappa), mu)
+    return check_mu(_check_kappa(pt.switch(_is_unit(value), logp, -np.inf), kappa), mu)
 
 
 def _vmf_cosines(noise: Noise, kappa: Any, d: int) -> Any:
@@ -143,8 +143,8 @@ def _vmf_cosines(noise: Noise, kappa: Any, d: int) -> Any:
 
 
 def vmf_draw(noise: Noise, mu: Any, kappa: Any, *, d: int) -> Any:
-    cosine = _vmf_cosines(noise, _check_kappa(kappa, kappa, **_FOR_DRAWS), d)
-    return _on_parallel(_check_mu(mu, mu, **_FOR_DRAWS), cosine, noise.points(d))
+    cosine = _vmf_cosines(noise, _check_kappa(kappa, kappa, **FOR_DRAWS), d)
+    return _on_parallel(check_mu(mu, mu, **FOR_DRAWS), cosine, noise.points(d))
 
 
 def vmf_support_point(mu: Any, kappa: Any, *, d: int) -> Any:

@@ -12,6 +12,7 @@ from pytensor.graph.basic import Variable
 
 from ...checks._angles import as_radians
 from ...checks._carried import unpack
+from ...checks._cell_values import as_counts
 from ...checks._directions import as_directions, as_vectors
 from ...checks._labels import refuse_other_labels, unpack_vectors
 from ...checks._reals import as_reals
@@ -19,6 +20,7 @@ from ...sphere._coordinates import wrap_radians
 from ._interpreter import current_value
 
 _RANGES = {"rho": (-1, 1), "kappa": (0, math.inf)}
+_RANGES |= dict.fromkeys(["total", "alpha"], (0, math.inf))
 
 
 def is_symbolic(value: Any) -> bool:
@@ -75,6 +77,16 @@ def check_data(data: Any, name: str, d: int | None) -> np.ndarray:
         return as_directions(current_value(data), name, d)
     angles = as_radians(current_value(data), name)
     return np.where(np.abs(angles) <= math.pi, angles, wrap_radians(angles))
+
+
+def check_counts(data: Any, name: str, cells: int) -> np.ndarray:
+    counts = as_counts(unpack(current_value(data), name), name)
+    if counts.shape[-1:] != (cells,):
+        raise ValueError(
+            f"{name} must have one count for each of the {cells:,} observed cells, on its last "
+            f"axis; got shape {counts.shape}. Pass cells.values, or a whole map at cells.index."
+        )
+    return counts
 
 
 def check_observed(observed: Any, d: int | None) -> Any:

@@ -9,10 +9,11 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import rv_size_is_none
 
 from ._arcs import check_arc
-from ._inputs import check_data
+from ._inputs import check_counts, check_data
 from ._interpreter import current_value
 from ._shapes import check_size
 from ._sites import sites_in
+from ._variables import CardioidCountsRV
 
 
 def observed_directions(model: Any, rv: Any) -> np.ndarray:
@@ -24,6 +25,14 @@ def observed_directions(model: Any, rv: Any) -> np.ndarray:
             check_size(site.op.one_per_law(site.params), site.size)
     check_size([rv[..., 0] if sites[0].d else rv], data.shape[:-1] if sites[0].d else data.shape)
     return data
+
+
+def observed_counts(model: Any, rv: Any) -> np.ndarray:
+    """Return the checked data of a variable of counts."""
+    size = len(rv.owner.op.fixed["law"].table.shares)
+    counts = check_counts(model.rvs_to_values[rv], f"The observed {rv.name}", size)
+    check_size(rv.owner.op.one_per_law(rv.owner.inputs[2:]), counts.shape[:-1])
+    return counts
 
 
 def _check_censoring(rv: Any) -> None:
@@ -53,6 +62,8 @@ def check_model(model: Any) -> None:
     for rv in model.observed_RVs:
         if sites_in(rv):
             observed_directions(model, rv)
+        elif isinstance(rv.owner.op, CardioidCountsRV):
+            observed_counts(model, rv)
         elif isinstance(rv.owner.op, PartialObservedRV) and sites_in(rv.owner.inputs[0]):
             # PyMC has split the variable, to impute the missing coordinates one by one.
             missing = np.where(current_value(rv.owner.inputs[1]), np.nan, 0.0)

@@ -7,7 +7,7 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.traversal import ancestors
 
-from ._variables import DirectionalRV
+from ._variables import CardioidCountsRV, DirectionalRV
 
 
 class Site(NamedTuple):
@@ -40,6 +40,24 @@ def sites_in(rv: Any) -> list[Site]:
     if isinstance(op, MixtureRV):
         return [site for part in op.dist_params(rv.owner)[1:] for site in sites_in(part)]
     return []
+
+
+class Term(NamedTuple):
+    """A location with its concentration: of one site, or of one order of a law of counts."""
+
+    mu: Any
+    concentration: Any
+    k: int
+    d: int | None
+
+
+def terms_in(rv: Any) -> list[Term]:
+    if isinstance(rv.owner.op, CardioidCountsRV):
+        law, (mu, rho) = rv.owner.op.fixed["law"], rv.owner.inputs[2:4]
+        orders = enumerate(law.table.orders)
+        return [Term(mu[..., row, :], rho[..., row], k, law.cells.d) for row, k in orders]
+    sites = (site for site in sites_in(rv) if len(site.params) == 2)
+    return [Term(site.params[0], site.params[1], site.k, site.d) for site in sites]
 
 
 def nearest_variables(tensors: list[Any], variables: list[Any]) -> list[Any]:

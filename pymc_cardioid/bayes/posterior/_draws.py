@@ -60,8 +60,8 @@ def _surely_vectors(mu: xr.DataArray) -> bool:
 def _surely_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None) -> bool:
     if mu.ndim < 2 or mu.shape[-1] < 2:
         return True
-    if observed := get_group(idata, "observed_data"):
-        data = [variable.values for variable in observed.values() if variable.dtype.kind == "f"]
+    observed: Any = get_group(idata, "observed_data") or {}
+    if data := [variable.values for variable in observed.values() if variable.dtype.kind == "f"]:
         return not any(_are_unit(x) and x.shape[-1] == mu.shape[-1] for x in data)
     has_a_name = "_dim_" not in str(mu.dims[-1])
     return (rho is not None and rho.shape == mu.shape) or has_a_name
@@ -91,6 +91,14 @@ def _are_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None, angles: 
             f"not 1. {remedy}"
         )
     return True
+
+
+def names_of_order(idata: Any, k: int, mu: str, rho: str | None) -> tuple[str, str | None]:
+    """Return the names as given, or with the order after them, as a series has them."""
+    held: Any = get_group(idata, "posterior") or {}
+    if mu in held or f"{mu}_{k}" not in held:
+        return mu, rho
+    return f"{mu}_{k}", f"{rho}_{k}" if f"{rho}_{k}" in held else rho
 
 
 def read_draws(idata: Any, k: int, mu: str, rho: str | None, angles: bool | None) -> Draws:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...checks._arguments import check_level, check_order, check_sign, warn
+from ...checks._orders import is_series
 from ...compute._vectors import lengths
 from ...sphere._caps import Cap
 from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
 from ...sphere._symmetry import canonical_mu, nearest_copy, nearest_cosine, sign_matters
 from ._containers import get_draws, with_draws
-from ._draws import Draws, read_draws
+from ._draws import Draws, names_of_order, read_draws
 
 _NOTABLE_SHARE = 0.01
 
@@ -48,7 +49,7 @@ def cap_of(vectors: np.ndarray, k: int, level: float) -> Cap:
 
 
 def align(
-    idata: Any, k: int, *, mu: str = "mu", rho: str | None = "rho", angles: bool | None = None
+    idata: Any, k: Any, *, mu: str = "mu", rho: str | None = "rho", angles: bool | None = None
 ) -> Any:
     """Return a copy of a posterior, with equivalent draws brought together.
 
@@ -61,8 +62,8 @@ def align(
     idata : arviz.InferenceData or xarray.DataTree
         The result of sampling, or a selection from it. Its ``posterior`` and the result of
         ``az.extract`` serve too.
-    k : int
-        The order.
+    k : int or tuple of int
+        The order, or those of a series. Its variables are found as ``mu_1``, ``rho_1`` and so on.
     mu : str
         The name of the direction: unit vectors or radians, perhaps one for each group.
     rho : str or None
@@ -90,7 +91,12 @@ def align(
     >>> pc.align(idata, k=2, rho=None).posterior["mu"].mean(("chain", "draw")).values
     array([0. , 0.6, 0.8])
     """
+    if is_series(k):
+        for order in k:
+            idata = align(idata, order, mu=mu, rho=rho, angles=angles)
+        return idata
     k = check_order(k)
+    mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)
     warn_if_split(signs, mu, "Each sign is aligned on its own: summarise them apart.")
@@ -114,7 +120,7 @@ def align(
 
 def credible_cap(
     idata: Any,
-    k: int,
+    k: Any,
     *,
     mu: str = "mu",
     rho: str | None = "rho",
@@ -135,7 +141,7 @@ def credible_cap(
 
     Returns
     -------
-    Cap, or a list of them if there is a direction for each group
+    Cap, or a list of them if there is a direction for each group or each order
         With ``center``, ``cosine``, ``degrees`` and ``contains(x)``. It includes its symmetric
         copies: two opposite caps for even k, and k arcs on the circle.
 
@@ -153,7 +159,13 @@ def credible_cap(
     >>> cap.center, round(cap.degrees, 1)
     (array([0., 0., 1.]), 36.9)
     """
+    if is_series(k):
+        return [
+            credible_cap(idata, one, mu=mu, rho=rho, level=level, sign=sign, angles=angles)
+            for one in k
+        ]
     k, level, sign = check_order(k), check_level(level), check_sign(sign)
+    mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)
     if sign is None or not sign_matters(k, draws.mu.shape[-1] - 1):

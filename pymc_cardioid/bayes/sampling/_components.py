@@ -16,7 +16,7 @@ from pymc.logprob.transforms import CircularTransform
 
 from ...sphere._symmetry import count_copies
 from ..distributions._interpreter import Interpreted
-from ..distributions._sites import Site, nearest_variables, sites_in
+from ..distributions._sites import Term, nearest_variables, terms_in
 from ..distributions._transform import SphereTransform
 from ._chart import Chart
 from ._density import Layout, Point
@@ -35,20 +35,20 @@ class Entry(NamedTuple):
     is_direction: bool
 
 
-def _rows(site: Site) -> list[Any]:
-    """Return the site's locations and concentrations, with one row for each of its laws."""
-    mu, concentration = site.params
+def _rows(term: Term) -> list[Any]:
+    """Return the term's locations and concentrations, with one row for each of its laws."""
+    mu, concentration = term[:2]
     mu, concentration = pt.broadcast_arrays(
-        mu if site.d else mu[..., None], concentration[..., None]
+        mu if term.d else mu[..., None], concentration[..., None]
     )
     return [mu.reshape((-1, mu.shape[-1])), concentration[..., :1].reshape((-1, 1))]
 
 
 class _Probe:
-    """Tells which rows of the sites' parameters move with some entries."""
+    """Tells which rows of the terms' parameters move with some entries."""
 
-    def __init__(self, model: Any, sites: list[Site], layout: Layout, point: Point) -> None:
-        tensors = [tensor for site in sites for tensor in _rows(site)]
+    def __init__(self, model: Any, terms: list[Term], layout: Layout, point: Point) -> None:
+        tensors = [tensor for term in terms for tensor in _rows(term)]
         self._function = Interpreted(model, model.replace_rvs_by_values(tensors))
         self._layout, self._point, self._rng = layout, point, np.random.default_rng(0)
         # At the initial point, a factor that happens to be 0 could hide an influence.
@@ -63,7 +63,7 @@ class _Probe:
         return zip(self._before, after, strict=True)
 
     def moved_by(self, positions: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Return, for each site, the rows whose location moves, and whose concentration does."""
+        """Return, for each term, the rows whose location moves, and whose concentration does."""
         nudged = self._flat[positions] + self._rng.normal(0, 0.1, positions.shape)
         moved = [
             ((old != new) & ~np.isnan(old)).any(axis=1)
@@ -116,10 +116,10 @@ def _hyperparameters(
 
 
 def _companions(model: Any, rv: Any, entries: dict[Any, list[Entry]]) -> list[Entry]:
-    """Return the few reals that share a term with a direction, as in a ``pm.Potential``."""
+    """Return the few reals that share a factor with a direction, as in a ``pm.Potential``."""
     shared: dict[Any, None] = {}
-    for term in (*model.observed_RVs, *model.potentials):
-        if rv in (parents := nearest_variables([term], model.free_RVs)):
+    for factor in (*model.observed_RVs, *model.potentials):
+        if rv in (parents := nearest_variables([factor], model.free_RVs)):
             shared |= dict.fromkeys(parents)
     reals = [entry for one in shared for entry in entries.get(one, []) if not entry.is_direction]
     return reals if len(reals) <= _FEW_REALS else []
@@ -127,9 +127,9 @@ def _companions(model: Any, rv: Any, entries: dict[Any, list[Entry]]) -> list[En
 
 def find_components(model: Any, layout: Layout, point: Point) -> list[Chart]:
     """Return the components among the variables of the layout."""
-    sites = [site for rv in model.basic_RVs for site in sites_in(rv) if len(site.params) == 2]
-    behind = nearest_variables([param for site in sites for param in site.params], model.basic_RVs)
-    probe = _Probe(model, sites, layout, point) if sites else None
+    terms = [term for rv in model.basic_RVs for term in terms_in(rv)]
+    behind = nearest_variables([param for term in terms for param in term[:2]], model.basic_RVs)
+    probe = _Probe(model, terms, layout, point) if terms else None
     positions = layout.views(np.arange(layout.size))
     entries = {
         rv: _entries(model, rv, positions[name], probe if rv in behind else None)
@@ -141,8 +141,8 @@ def find_components(model: Any, layout: Layout, point: Point) -> list[Chart]:
     for entry in (entry for rv in entries for entry in entries[rv]):
         if probe and entry.rv in behind:
             located, spread = probe.moved_by(entry.positions)
-            if moved := [site for site, rows in zip(sites, located, strict=True) if rows.any()]:
-                copies = math.gcd(*(count_copies(site.k, site.d or 1) for site in moved))
+            if moved := [term for term, rows in zip(terms, located, strict=True) if rows.any()]:
+                copies = math.gcd(*(count_copies(term.k, term.d or 1) for term in moved))
                 locations[_as_bits(located), copies].append(entry)
                 continue
             if bits := _as_bits(spread):

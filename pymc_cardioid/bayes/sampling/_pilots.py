@@ -59,7 +59,8 @@ def run_pilots(
     density, pilots = jumps[0]._density, []
     # A population's step cannot move one chain alone.
     others = [step for step in others if not isinstance(step, PopulationArrayStepShared)]
-    with ProgressBar("Searching for modes", _PILOTS * _LENGTH, enabled=progressbar) as bar:
+    bar = ProgressBar("Searching for modes", _PILOTS * _LENGTH, enabled=progressbar)
+    with bar, np.errstate(over="ignore", invalid="ignore"):  # Untuned steps go far astray.
         for index, pilot_rng in enumerate(rng.spawn(_PILOTS)):
             step = CompoundStep(jumps + others if index < _JUMPING_PILOTS else others)
             fresh_state = step.sampling_state

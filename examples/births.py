@@ -1,0 +1,107 @@
+"""How the season of births changes across the United States.
+
+Each state has a yearly and a half-yearly wave, which are partially pooled across the states. The
+births are those of 1969 to 1988, from the Birthdays table of the R package mosaicData.
+"""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+import pymc_cardioid as pc
+
+YEAR = 365.25
+births = pc.load_births()
+table = births.pivot(index="state", columns="month", values="births")
+edges = np.r_[0, births.groupby("month")["days"].first().cumsum()]
+
+
+def wave(k: int) -> tuple[pt.TensorVariable, pt.TensorVariable]:
+    """Return each state's mu and rho. Their cosine and sine terms are normal across the states."""
+    mean = pm.Normal(f"mean_{k}", 0, 0.05, dims="axis")
+    spread = pm.HalfNormal(f"spread_{k}", 0.03, dims="axis")
+    terms = pm.Normal(f"terms_{k}", mean, spread, dims=("state", "axis"))
+    angle = pt.arctan2(terms[:, 1], terms[:, 0]) / k
+    mu = pt.stack([pt.cos(angle), pt.sin(angle)], axis=-1)
+    return (
+        pm.Deterministic(f"mu_{k}", mu, dims=("state", "axis")),
+        pm.Deterministic(f"rho_{k}", pt.sqrt(pt.sum(terms**2, axis=-1)), dims="state"),
+    )
+
+
+def build_model() -> pm.Model:
+    months = pc.Counts.from_bins(table.sum(), edges, unit=YEAR)
+    coords = {"state": table.index, "month": table.columns, "axis": ["cos", "sin"]}
+    with pm.Model(coords=coords) as model:
+        mu, rho = zip(wave(1), wave(2), strict=True)
+        scatter = pm.HalfNormal("scatter", 0.02)  # of a month around the two waves, relative
+        pc.CardioidCounts(
+            "births",
+            mu,
+            rho,
+            (1, 2),
+            cells=months,
+            alpha=scatter**-2,
+            observed=table,
+            dims=("state", "month"),
+        )
+    return model
+
+
+def summarize(idata: object) -> pd.DataFrame:
+    """Return the yearly wave of each state, with 95% regions."""
+    peaks = [cap.peak(unit=YEAR) for cap in pc.credible_cap(idata, k=1)]
+    rho = idata.posterior["rho_1"].quantile([0.025, 0.5, 0.975], ("chain", "draw")).values
+    summary = pd.DataFrame(peaks, table.index).rename(columns={"angle": "peak"})
+    return summary.assign(rho_low=rho[0], rho=rho[1], rho_high=rho[2]).sort_values("peak")
+
+
+def draw(summary: pd.DataFrame, path: Path) -> None:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 9.5), sharey=True, layout="constrained")
+    for ax, (low, middle, high) in {
+        left: ("low", "peak", "high"),
+        right: ("rho_low", "rho", "rho_high"),
+    }.items():
+        ax.hlines(summary.index, summary[low], summary[high], color="#0072B2")
+        ax.plot(summary[middle], summary.index, "o", color="#0072B2", ms=4)
+        ax.grid(alpha=0.3)
+    left.set_xticks(edges[5:10], [f"1 {month}" for month in ("Jun", "Jul", "Aug", "Sep", "Oct")])
+    left.set(xlabel="peak of the yearly wave", ylim=(len(summary), -1))
+    right.set(xlabel=r"its amplitude $\rho$", xlim=(0, None))
+    figure.suptitle("The season of births by state, 1969 to 1988, with 95% credible regions")
+    figure.savefig(path, dpi=150)
+
+
+def main(draws: int, output: Path) -> None:
+    with build_model():
+        idata = pc.sample(draws, tune=draws, target_accept=0.9, cores=2, random_seed=1)
+        check = pc.posterior_predictive_check(
+            idata, "births", n_draws=min(draws, 500), random_seed=1
+        )
+        thinned = idata.isel(draw=slice(None, None, max(draws // 50, 1)))
+        predicted = pm.sample_posterior_predictive(thinned, random_seed=1, progressbar=False)
+    summary = summarize(idata)
+    print("The yearly wave's peak (day of the year) and amplitude: the earliest and latest states")
+    print(summary.iloc[[0, 1, 2, -3, -2, -1]].round(3).round({"peak": 0, "low": 0, "high": 0}))
+    print(f"Months scatter around the two waves by {float(idata.posterior['scatter'].mean()):.1%}.")
+    print(check)
+    print("The check finds", "a misfit." if check.pvalue < 0.05 else "no misfit at the 5% level.")
+    # The check takes one state at a time, so it cannot see what their residuals have in common.
+    residuals = table / predicted.posterior_predictive["births"].mean(("chain", "draw")).values - 1
+    shared = residuals.mean().var(ddof=0) / residuals.to_numpy().var()
+    print(f"But {shared:.0%} of the scatter is common to all states: two waves miss a pattern.")
+    output.mkdir(parents=True, exist_ok=True)
+    draw(summary, output / "births.png")
+    print(f"Saved {output / 'births.png'}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
+    parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
+    main(**vars(parser.parse_args()))

@@ -1,0 +1,144 @@
+"""The PyMC distribution of counts in cells."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...checks._arguments import check_order
+from ...checks._limits import MAX_ORDER_IN_PYMC
+from ...checks._orders import check_orders, is_series
+from ...counts._counts import Counts
+from ._count_graphs import CountLaw
+from ._inputs import (
+    as_location,
+    as_parameter,
+    check_counts,
+    check_known_values,
+    is_symbolic,
+    unpack_known,
+)
+from ._shapes import check_size
+from ._variables import CardioidCountsRV
+
+
+def _check_cells(cells: Any) -> Counts:
+    if not isinstance(cells, Counts):
+        raise TypeError(f"cells must be a pc.Counts; got {type(cells).__name__}.")
+    return cells
+
+
+def _terms(mu: Any, rho: Any, k: Any, d: int) -> tuple[tuple[int, ...], Any, Any]:
+    """Return the orders, and lists of their mu and their rho."""
+    if not is_series(k):
+        return (check_order(k, MAX_ORDER_IN_PYMC),), [mu], [rho]
+    orders = check_orders(k, d, MAX_ORDER_IN_PYMC)
+    for name, given in {"mu": mu, "rho": rho}.items():
+        if not isinstance(given, list | tuple | np.ndarray) or len(given) != len(orders):
+            raise ValueError(
+                f"{name} must be a list with one entry for each of the orders {orders}."
+            )
+    return orders, mu, rho
+
+
+class CardioidCounts(pm.Distribution):
+    """Counts in cells, whose means follow a cardioid or a series under a mask and an exposure.
+
+    Parameters
+    ----------
+    name : str
+        The name of the variable.
+    mu : tensor_like, shape (..., d + 1)
+        Unit vectors, also on the circle. For a tuple `k`, a list with one entry for each order.
+    rho : tensor_like
+        The concentration, or a list likewise. A negative mean has the log-density ``-inf``.
+    k : int or tuple of int
+        The order, or the orders of a series.
+    cells : Counts
+        The cells and their exposure.
+    total : tensor_like, optional
+        What the means sum to. By default, the sum of `observed`, or else ``cells.n``.
+    alpha : tensor_like, optional
+        Makes each cell negative binomial, with the variance ``mean + mean**2 / alpha``, and not
+        Poisson.
+    observed : array_like, shape (..., number of cells), optional
+        ``cells.values``, or a row for each group that shares the cells. The parameters, `total`
+        and `alpha` broadcast against the groups.
+    **kwargs
+        As for any PyMC distribution.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> counts = pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24)
+    >>> with pm.Model():
+    ...     mu, rho = pc.UniformSphere("mu", shape=2), pm.Uniform("rho")
+    ...     x = pc.CardioidCounts("x", mu, rho, cells=counts, observed=counts.values)
+    >>> pm.draw(x).shape
+    (4,)
+    """
+
+    rv_type = CardioidCountsRV
+    rv_op = CardioidCountsRV.rv_op
+
+    def __new__(
+        cls,
+        name: str,
+        mu: Any,
+        rho: Any,
+        k: Any = 1,
+        *,
+        cells: Counts,
+        total: Any = None,
+        alpha: Any = None,
+        observed: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Add a variable to the model in context."""
+        orders, mus, rhos = _terms(mu, rho, k, _check_cells(cells).d)
+        for axis, one in zip(mus, rhos, strict=True):
+            given = {"mu": axis, "rho": one, "total": total, "alpha": alpha, "observed": observed}
+            known = unpack_known(given, {"mu", "observed"})
+            if len(orders) > 1:  # A single term of a series may exceed 1.
+                known.pop("rho", None)
+            check_known_values(known, on_sphere=True)
+        if observed is not None:
+            counts = check_counts(known.get("observed", observed), "observed", len(cells.values))
+            observed = observed if is_symbolic(observed) else counts
+            total = observed.sum(axis=-1) if total is None else total
+        options = {"cells": cells, "total": total, "alpha": alpha, "observed": observed}
+        rv = super().__new__(cls, name, mu, rho, k, **options, **kwargs)
+        if observed is not None:
+            check_size([rv[..., 0]], observed.shape[:-1])
+        return rv
+
+    @classmethod
+    def dist(
+        cls,
+        mu: Any,
+        rho: Any,
+        k: Any = 1,
+        *,
+        cells: Counts,
+        total: Any = None,
+        alpha: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Return a variable outside any model."""
+        orders, mus, rhos = _terms(mu, rho, k, _check_cells(cells).d)
+        axes, dimensions = zip(*map(as_location, mus), strict=True)
+        if set(dimensions) != {cells.d}:
+            raise ValueError(
+                f"The cells lie on S^{cells.d}, so mu must hold unit vectors of {cells.d + 1} "
+                f"coordinates; got {max(set(dimensions) - {cells.d}) + 1}."
+            )
+        params = [
+            pt.stack(pt.broadcast_arrays(*axes), axis=-2),
+            pt.stack(pt.broadcast_arrays(*(as_parameter(one, "rho") for one in rhos)), axis=-1),
+            as_parameter(cells.n if total is None else total, "total"),
+            as_parameter(1 if alpha is None else alpha, "alpha"),
+        ]
+        own = cells._survey.cells
+        law = CountLaw(own, own.table(orders), is_poisson=alpha is None)
+        return super().dist(params, fixed={"law": law}, **kwargs)
