@@ -17,12 +17,12 @@ BASELINE_RESAMPLES = 60
 rng = np.random.default_rng(1)
 
 
-def report(job: str, theirs: float, ours: float, target: float) -> None:
+def report(job: str, theirs: float, ours: float) -> None:
     times = f"{1000 * theirs:,.1f} ms | {1000 * ours:,.2f} ms"
-    print(f"| {job} | {times} | {theirs / ours:.1f} | {target} |", flush=True)
+    print(f"| {job} | {times} | {theirs / ours:.1f} |", flush=True)
 
 
-def default_test(n: int, k: int, target: float) -> None:
+def default_test(n: int, k: int) -> None:
     x = baseline.draw(n, MU, RHO, k, rng)
     theirs, ours = side_by_side(
         partial(baseline.bootstrap_pvalue, x, MU, RHO, k, BASELINE_RESAMPLES, rng),
@@ -30,7 +30,7 @@ def default_test(n: int, k: int, target: float) -> None:
         rounds=5,
     )
     job = f"`gof_test`, n = {n}, k = {k}, for each resample"
-    report(job, theirs / (BASELINE_RESAMPLES + 1), ours / (RESAMPLES + 1), target)
+    report(job, theirs / (BASELINE_RESAMPLES + 1), ours / (RESAMPLES + 1))
 
 
 def comparison_of_orders() -> None:
@@ -57,7 +57,6 @@ def comparison_of_orders() -> None:
         "`compare_orders`, n = 610, for each resample of 5 orders",
         theirs,
         ours / (RESAMPLES + 1),
-        100,
     )
 
     law = laws[2]
@@ -76,7 +75,7 @@ def one_large_statistic(n: int) -> None:
         lambda: values.update(exact=baseline.anderson_darling(x, MU, RHO, 2, gammas)),
         lambda: values.update(binned=pc.gof_statistic(x, law, directions=gammas)),
     )
-    report(f"One statistic, n = {n:,}, 100 directions, one core", theirs, ours, 15)
+    report(f"One statistic, n = {n:,}, 100 directions, one core", theirs, ours)
     notes.append(
         f"Error of binning at n = {n:,}: {abs(values['binned'] / values['exact'] - 1):.4%}."
     )
@@ -88,7 +87,7 @@ def draws(k: int) -> None:
         partial(pc.spherical_cardioid(MU, RHO, k).rvs, 10**6, rng),
         rounds=9,
     )
-    report(f"`rvs` of a million, k = {k}, against SciPy's von Mises-Fisher", theirs, ours, 1)
+    report(f"`rvs` of a million, k = {k}, against SciPy's von Mises-Fisher", theirs, ours)
 
 
 def clumped_data(n: int, resamples: int) -> None:
@@ -105,13 +104,11 @@ def clumped_data(n: int, resamples: int) -> None:
 if __name__ == "__main__":
     notes: list[str] = []
     pc.compare_orders(baseline.uniform(50, rng), n_resamples=1)  # Compile, or load the cache.
-    print(
-        describe_machine(), "\n\n| Job | Baseline | Ours | Ratio | Target |\n|---|--:|--:|--:|--:|"
-    )
+    print(describe_machine(), "\n\n| Job | Baseline | Ours | Ratio |\n|---|--:|--:|--:|")
     with threadpool_limits(1):
-        default_test(610, 2, 10)
-        default_test(610, 4, 8)
-        default_test(100, 2, 15)
+        default_test(610, 2)
+        default_test(610, 4)
+        default_test(100, 2)
         comparison_of_orders()
         one_large_statistic(100_000)
         one_large_statistic(1_000_000)

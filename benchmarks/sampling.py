@@ -11,14 +11,12 @@ import os
 import runpy
 import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
 from pathlib import Path
 
-from timing import describe_machine, seconds
+from timing import ROOT, describe_machine, earlier_source, seconds
 
-ROOT = Path(__file__).resolve().parents[1]
 MODELS = ["k=1", "k=2", "k=4", "hierarchical", "mixture"]
 
 
@@ -79,19 +77,17 @@ def main(commit: str, models: list[str]) -> None:
     print(describe_machine(), "\n\nSeconds, and effective draws of rho for each second.\n")
     print(f"| Model | `pm.sample` | {commit} | `pc.sample` | Time saved | Gain in draws |")
     print("|---|--:|--:|--:|--:|--:|")
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "pymc_cardioid"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with earlier_source(commit) as earlier:
         for name in models:
             runs = [
                 in_process(source, name, sampler)
-                for source, sampler in [(ROOT, "pm"), (Path(folder), "pc"), (ROOT, "pc")]
+                for source, sampler in [(ROOT, "pm"), (earlier, "pc"), (ROOT, "pc")]
             ]
             _, (old, old_ess), (new, new_ess) = runs
             cells = [f"{elapsed:.1f} s, {ess / elapsed:.0f}" for elapsed, ess in runs]
             ratios = [f"{old / new:.1f}x", f"{new_ess / new / (old_ess / old):.1f}x"]
             print("|", " | ".join([name, *cells, *ratios]), "|", flush=True)
-        old, new = (in_process(source, "check", "") for source in (Path(folder), ROOT))
+        old, new = (in_process(source, "check", "") for source in (earlier, ROOT))
     print(
         f"\nThe check of a mixture, n = 2,000: {1000 * old[0]:.0f} ms and {1000 * new[0]:.0f} ms "
         f"for each draw ({old[0] / new[0]:.1f}x). Mean discrepancy {old[1]:.2f} and {new[1]:.2f}."

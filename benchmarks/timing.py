@@ -2,14 +2,27 @@
 
 import platform
 import statistics
+import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numba
 import numpy as np
 
 Job = Callable[[], object]
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@contextmanager
+def earlier_source(commit: str) -> Iterator[Path]:
+    """Yield a folder that holds the package as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "pymc_cardioid"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 def seconds(job: Job) -> float:

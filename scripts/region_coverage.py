@@ -9,7 +9,7 @@ import numpy as np
 
 import pymc_cardioid as pc
 
-RHOS = [0, 0.15, 0.3, 0.6, 1]
+RHOS = [-1, -0.3, 0, 0.15, 0.6, 1]
 
 
 def footprint(x: np.ndarray) -> np.ndarray:
@@ -24,32 +24,37 @@ def shares(sky: str, k: int, n: int, rho: float, replications: int) -> np.ndarra
     warnings.simplefilter("ignore", UserWarning)  # Weak fits warn, as they should.
     for _ in range(replications):
         mu = pc.normalize(rng.standard_normal(2 if sky == "circle" else 3))
-        law = pc.spherical_cardioid(mu, rho, k)
+        law = pc.spherical_cardioid(mu, rho, k).canonical()
         x = cells.simulate(law, n, rng) if sky == "masked" else law.rvs(n, rng)
         test = pc.likelihood_ratio_test(x, k, n_resamples=1, workers=1)
         (low, high), (wald_low, wald_high) = test.rho_interval(), test.fit.rho_interval()
-        hits.append([low <= rho <= high, test.mu_cap().contains(mu), wald_low <= rho <= wald_high])
+        hits.append(
+            [
+                low <= law.rho <= high,
+                test.mu_cap().contains(law.mu),
+                wald_low <= law.rho <= wald_high,
+            ]
+        )
     return np.mean(hits, axis=0)
 
 
 def main(replications: int, skies: list[str], workers: int) -> None:
-    print("| Data | k | n | Sign |", " | ".join(f"{rho:g}" for rho in RHOS), "| Asymptotic |")
-    print("|---|--:|--:|:-:|" + "--:|" * (len(RHOS) + 1))
+    print("| Data | k | n |", " | ".join(f"{rho:g}" for rho in RHOS), "| Asymptotic |")
+    print("|---|--:|--:|" + "--:|" * (len(RHOS) + 1))
     with ProcessPoolExecutor(workers) as pool:
-        for sky, k, n, sign in itertools.product(skies, (1, 2, 4), (50, 600), (1, -1)):
-            # On the circle all orders are alike, and mu absorbs the sign wherever it can.
-            if (sky == "circle" and k > 1) or (sign < 0 and k == 1):
+        for sky, k, n in itertools.product(skies, (1, 2, 4), (50, 600)):
+            if sky == "circle" and k > 1:  # There the orders differ only by a scale of the angle.
                 continue
-            jobs = [pool.submit(shares, sky, k, n, sign * rho, replications) for rho in RHOS]
+            jobs = [pool.submit(shares, sky, k, n, rho, replications) for rho in RHOS]
             rows = 100 * np.array([job.result() for job in jobs])
             cells = " | ".join(f"{interval:.0f}, {cap:.0f}" for interval, cap, _ in rows)
-            head = f"| {sky} | {k} | {n} | {'+' if sign > 0 else '-'} |"
+            head = f"| {sky} | {k} | {n} |"
             print(head, cells, f"| {rows[1:-1, 2].min():.0f} |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--replications", type=int, default=300)
     parser.add_argument("--skies", nargs="*", default=["circle", "sphere", "masked"])
     parser.add_argument("--workers", type=int, default=2)
     main(**vars(parser.parse_args()))

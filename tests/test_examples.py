@@ -34,13 +34,22 @@ def run(tmp_path, monkeypatch):
 def test_main_job(run, short_chains):
     report, figures = run("examples/comets.py", "--draws", 30, "--resamples", 99)
     assert "rho     0.4636" in report
+    assert "4.1 sigma" in report
     assert "does not reject at the 5% level: [2]" in report
     assert figures == {
         f"comets_{name}.png" for name in ("map", "ecdf", "bootstrap", "posterior", "predictive")
     }
 
 
-@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle"])
+def test_dipole(run):
+    report, figures = run("examples/dipole.py", "--resamples", 19)
+    low, high = map(float, re.search(r"rho  \((.*), (.*)\)", report).groups())
+    assert low < 0.02 < high
+    assert float(re.search(r"neither +rho = ([\d.]+)", report)[1]) > 0.3
+    assert figures == {"dipole.png"}
+
+
+@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle", "births"])
 def test_bayesian_examples(run, short_chains, name):
     report, figures = run(f"examples/{name}.py", "--draws", 15)
     assert re.search(r"Bayesian p-value +[01]\.\d+", report)

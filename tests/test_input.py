@@ -45,7 +45,7 @@ ENTRIES = SAMPLE_ENTRIES | {
     "pdf": DIST.pdf,
     "logpdf": DIST.logpdf,
     "to_lat_lon": lambda x: pc.to_lat_lon(x, unit="rad"),
-    "contains": lambda x: pc.fit(DIST.rvs(200, 1), 2).mu_cap().contains(x),
+    "contains": lambda x: pc.Cap(DIST.mu, 0.8, 2).contains(x),
     "directions": lambda x: pc.gof_statistic(-X[:, ::-1], DIST, directions=x),
     "SphericalCardioid": observed(pc.SphericalCardioid, [0, 0, 1], 0.5),
     "VonMisesFisher": observed(pc.VonMisesFisher, [0, 0, 1], 0.5),

@@ -93,11 +93,13 @@ def results():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The signal is weak")
 def test_results_pickle():
     originals = results()
     assert list(map(repr, pickle.loads(pickle.dumps(originals)))) == list(map(repr, originals))
 
 
+@pytest.mark.filterwarnings("ignore:The signal is weak")
 def test_results_pickled_by_the_first_release_still_open():
     test, fit, law, projected, cap, interval, variance, check = pickle.loads(
         Path(__file__).with_name("results-0.1.pickle").read_bytes()
@@ -107,4 +109,6 @@ def test_results_pickled_by_the_first_release_still_open():
     assert projected.cdf(0.3) == pytest.approx(law.projected([0, 0, 1]).cdf(0.3))
     assert (test.rho_interval(), test.mu_cap().degrees) == (interval, cap.degrees)
     assert variance.rho == pytest.approx(pc.asymptotic_variance(0.5, 1, 2).rho)
+    assert (repr(fit), test.binned) == (repr(fresh), False)
+    assert "39 resamples" in repr(test)
     assert check.pvalue == pytest.approx(20 / 39)

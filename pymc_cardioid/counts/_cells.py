@@ -123,6 +123,10 @@ class MergedCells:
     shares: np.ndarray
     _tables: dict[Orders, Table] = field(default_factory=dict, init=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A stored result needs only the tables that it has used, and a fine map is large.
+        return self.__dict__ | {"fine": None, "groups": None}
+
     @classmethod
     def of(cls, fine: Cells, size: int) -> "MergedCells":
         """Group by the finest tiling that leaves at most `size` groups."""

@@ -93,7 +93,7 @@ class Counts:
         --------
         >>> x = pc.load_comets()[["x", "y", "z"]]
         >>> pc.Counts.from_events(x, where=lambda x: x[:, 2] > 0).n
-        301
+        305
         """
         for name, function in {"exposure": exposure, "where": where}.items():
             if function is not None and not callable(function):

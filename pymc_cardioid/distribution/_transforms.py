@@ -39,7 +39,9 @@ def _oscillating_term(r: np.ndarray, k: int, d: int) -> np.ndarray:
     # Where the Bessel function underflows further out, the term is below exp(-40) too.
     near = ((abs(bessel) < 1e-250) | (r < 1)) & (r**2 < 160 * (order + 1))
     angles, log_weights = polar_rule(np.float64(0), d + 2 * k, _NODES)
-    uniform_cf = np.cos(r[near, None] * np.cos(angles)) @ special.softmax(log_weights)
+    # Written as a drop from 1, it is exactly 1 at the origin, however the weights round.
+    drops = 2 * np.sin(r[near, None] * np.cos(angles) / 2) ** 2
+    uniform_cf = 1 - drops @ special.softmax(log_weights)
     term[near] = np.exp(_log_prefactor(r[near], k, d)) * uniform_cf
     return term
 

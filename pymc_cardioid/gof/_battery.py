@@ -134,5 +134,5 @@ def check_battery(
         gammas = np.empty((0, d + 1))
     names = tuple((weight, kind) for kind in kinds for weight in weights)
     if centers is not None:
-        return CellBattery.along(names, gammas, centers)
+        return CellBattery(names, gammas, centers)
     return Battery(names, gammas, allow_closed_form=is_spread and n_directions is None)

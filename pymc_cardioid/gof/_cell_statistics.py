@@ -5,6 +5,8 @@ resample, so a lane is a resample, and nothing is left to sort.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,17 +57,19 @@ class CellBattery:
 
     names: tuple[tuple[str, str], ...]
     directions: np.ndarray
-    orders: np.ndarray  # of the cells, along each direction
+    centers: np.ndarray
 
-    @classmethod
-    def along(
-        cls, names: tuple[tuple[str, str], ...], directions: np.ndarray, centers: np.ndarray
-    ) -> "CellBattery":
-        """Order the cells with these centres."""
-        orders = np.empty((len(directions), len(centers)), np.uint16)
-        for row, direction in enumerate(directions):
-            orders[row] = np.argsort(centers @ direction)
-        return cls(names, directions, orders)
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process orders the cells sooner than it would receive their orders.
+        return {name: value for name, value in vars(self).items() if name != "orders"}
+
+    @cached_property
+    def orders(self) -> np.ndarray:
+        """The order of the cells along each direction."""
+        orders = np.empty((len(self.directions), len(self.centers)), np.uint16)
+        for row, direction in enumerate(self.directions):
+            orders[row] = np.argsort(self.centers @ direction)
+        return orders
 
     def work(self, n: int) -> float:
         """Return a rough count of the inner steps for one sample."""

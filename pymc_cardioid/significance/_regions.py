@@ -1,6 +1,8 @@
 """Regions that invert the likelihood-ratio test, in the manner of Feldman and Cousins."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from ._gaussian_limit import GaussianLimit, distinct_axes
 # Trial values of rho, in standard errors from the estimate.
 _OFFSETS = np.array([0.7, 1.4, 1.8, 2.2, 2.8, 3.6, 5, 8, 15, 40])
 _REFINEMENT = np.linspace(0, 1, 9)
+# Under a mask a threshold also varies with mu, by up to this factor.
+_HEADROOM = 1.3
 # A small sample's deviance exceeds its limit by a factor of about 1 plus this over n.
 _BARTLETT = 3.0
 
@@ -60,7 +64,13 @@ class Regions:
         trials = np.r_[fit.rho + error * np.r_[-_OFFSETS, 0, _OFFSETS], 0, np.arange(-10, 11) / 10]
         rho = np.unique(trials.clip(low, high))
         deviance, mu = self._profile(rho)
-        ends = (self._last_kept(rho[::way], deviance[::way], mu[::way], level) for way in (-1, 1))
+
+        @functools.cache
+        def threshold(at: int) -> float:
+            return float(self._limit.thresholds(rho[at], mu[at], level)[0])
+
+        rows = range(len(rho))
+        ends = (self._last_kept(rho, deviance, rows[::way], threshold) for way in (1, -1))
         return Interval(*ends)
 
     def mu_cap(self, level: float, interval: Interval) -> Cap:
@@ -133,21 +143,22 @@ class Regions:
         return 2 * (self._top - gains[best]) / self._scale, found.mu[best]
 
     def _last_kept(
-        self, rho: np.ndarray, deviance: np.ndarray, mu: np.ndarray, level: float
+        self, rho: np.ndarray, deviance: np.ndarray, rows: range, threshold: Callable[[int], float]
     ) -> float:
-        """Return the end of the interval toward which `rho` runs."""
-
-        def threshold(at: int) -> float:
-            return float(self._limit.thresholds(rho[at], mu[at], level)[0])
-
-        # No threshold passes that of a term with free coefficients.
-        ceiling = 1.1 * self._fit._dispersion.quantile(level, len(self._likelihood.mean))
-        for at in np.flatnonzero(deviance <= ceiling)[::-1].tolist():
-            if deviance[at] <= (inner := threshold(at)) or rho[at] == self._fit.rho:
+        """Return the end of the interval that lies first along `rows`."""
+        estimate, zero = (int(np.searchsorted(rho, one)) for one in (self._fit.rho, 0))
+        for at in rows:
+            # Thresholds fall away from 0, so one that is known rules out most values at no cost.
+            known = estimate if zero < estimate <= at or at <= estimate < zero else zero
+            if at == estimate or (
+                deviance[at] <= _HEADROOM * threshold(known) and deviance[at] <= threshold(at)
+            ):
                 break
-        if at == len(rho) - 1:
+        if at == rows[0]:
             return float(rho[at])
-        between = rho[at] + _REFINEMENT * (rho[at + 1] - rho[at])
-        excess = self._profile(between)[0] - inner - _REFINEMENT * (threshold(at + 1) - inner)
+        beyond = at - rows.step
+        between = rho[at] + _REFINEMENT * (rho[beyond] - rho[at])
+        thresholds = threshold(at) + _REFINEMENT * (threshold(beyond) - threshold(at))
+        excess = self._profile(between)[0] - thresholds
         excess[0] = min(excess[0], 0)
         return float(_crossing(between, excess))

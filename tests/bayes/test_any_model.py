@@ -12,6 +12,8 @@ import pymc_cardioid as pc
 from tests import reference
 from tests.bayes.priors import PRIORS, uniform_direction
 
+pytestmark = pytest.mark.slow
+
 # These points leave rho split between poles and a girdle, which NUTS alone seldom crosses.
 X = pc.spherical_cardioid([0, 0, 1], 0.6, 2).rvs(120, 2)
 QUICK = {

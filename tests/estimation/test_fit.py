@@ -119,7 +119,8 @@ def test_balanced_angles_leave_mu_unidentified(method, unit, turn):
     fit = pc.fit(pc.from_angles(np.arange(4) * turn / 4, unit=unit), method=method)
     assert (fit.rho, fit.at_boundary) == (0, True)
     assert "mu is not identified" in repr(fit)
-    assert np.isnan([fit.se_rho, fit.se_mu, *fit.rho_interval(), fit.mu_cap().cosine]).all()
+    with pytest.warns(UserWarning, match="weak"):
+        assert np.isnan([fit.se_rho, fit.se_mu, *fit.rho_interval(), fit.mu_cap().cosine]).all()
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 4])

@@ -27,7 +27,8 @@ def test_result_does_not_depend_on_the_workers():
             assert_array_equal(resampled(workers), expected)
 
 
-def test_workers_get_parameters_and_seeds_but_no_sample():
+@pytest.mark.parametrize(("binned", "limit"), [(False, 10_000), (True, 3072 * 9 * 8 + 10_000)])
+def test_workers_get_parameters_and_seeds_but_no_sample(binned, limit):
     sizes = []
 
     class Measuring(ThreadPoolExecutor):
@@ -36,8 +37,10 @@ def test_workers_get_parameters_and_seeds_but_no_sample():
             return super().submit(*call)
 
     with Measuring(2) as executor:
-        pc.gof_test(reference.uniform(50_000, 2, 1), 2, n_resamples=2, workers=executor)
-    assert 0 < max(sizes) < 10_000
+        pc.gof_test(
+            reference.uniform(50_000, 2, 1), 2, n_resamples=2, workers=executor, binned=binned
+        )
+    assert 0 < max(sizes) < limit
 
 
 class DieInSecondTask(WorkerPlugin):
@@ -81,7 +84,7 @@ def test_dask_cluster_also_with_a_lost_worker(tmp_path):
 def test_a_million_points_stay_under_a_gibibyte():
     program = """
 import pymc_cardioid as pc
-pc.gof_test(pc.spherical_cardioid([0, 0, 1], 0.5, 2).rvs(10**6, 1), 2, n_resamples=4, rng=1)
+pc.gof_test(pc.spherical_cardioid([0, 0, 1], 0.5, 2).rvs(10**6, 1), 2, n_resamples=4, binned=False)
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
     kibibytes = subprocess.run(

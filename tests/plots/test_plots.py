@@ -27,7 +27,7 @@ def labels(ax):
 @pytest.mark.parametrize("k", [1, 2])
 def test_map_shows_the_points_the_density_and_the_cap(k):
     x, fit = fitted(2, k)
-    cap = fit.mu_cap()
+    cap = pc.Cap(fit.mu, 0.9, k)
     ax = pc.plot_directions(x, fit.distribution, cap=cap)
     mesh, points = ax.collections[:2]
     assert ax.name == "mollweide"
@@ -98,3 +98,36 @@ def test_what_cannot_be_drawn():
         pc.plot_directions(x, fit)
     with pytest.raises(TypeError, match="gof_test"):
         pc.plot_null_distribution(fit)
+
+
+def test_a_map_of_counts_shows_the_rate_and_the_mask():
+    law = pc.spherical_cardioid([0, 1, 0], 0.3)
+    cells = pc.Counts.from_healpix(
+        np.ones(3072), nest=False, where=lambda x: x[:, 2] > 0, exposure=lambda x: 2 + x[:, 0]
+    )
+    for n, leftward in [(10**5, False), (10**8, True)]:
+        ax = pc.plot_directions(cells.simulate(law, n, 1), law, leftward=leftward)
+        mesh = ax.collections[0]
+        corners = mesh.get_coordinates()
+        lon, lat = np.moveaxis(corners[1:, 1:] + corners[:-1, :-1], -1, 0) / 2
+        truth = 1 + 0.3 * np.cos(lat) * np.sin(-lon if leftward else lon)
+        assert mesh.get_array().mask[lat < -0.05].all()
+        assert np.abs(mesh.get_array() - truth)[lat > 0.1].mean() < 0.04
+        assert ("smoothed" in ax.child_axes[0].get_ylabel()) == (n == 10**5)
+    assert not pc.plot_directions(law.rvs(30_000, 1)).collections[0].get_offsets()[1:].size
+
+
+def test_bins_of_several_days_fold_onto_a_clock():
+    law = pc.spherical_cardioid([[0, 1], [1, 0]], [0.4, 0.3], (1, 2))
+    cells = pc.Counts.from_bins(np.ones(72), np.arange(73), unit=24, where=np.arange(72) % 24 > 2)
+    counts = cells.simulate(law, 10**6, 1)
+    ax = pc.plot_directions(counts, law, unit=24)
+    middles = pc.from_angles(np.arange(3.5, 24), unit=24)
+    np.testing.assert_allclose(
+        [bar.get_height() for bar in ax.patches], law.pdf(middles), rtol=0.03
+    )
+    assert ax.get_xticklabels()[2].get_text() == "6:00"
+    ecdf, cdf = pc.plot_projected_ecdf(counts, law).lines[:2]
+    assert 0 < np.abs(ecdf.get_ydata() - cdf.get_ydata()).max() < 0.002
+    ax = pc.plot_null_distribution(pc.likelihood_ratio_test(counts, (1, 2), n_resamples=19))
+    assert "log-likelihood" in ax.get_xlabel()
