@@ -19,7 +19,6 @@ include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst"]
 default_role = "code"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-napoleon_use_ivar = True
 html_theme = "pydata_sphinx_theme"
 html_title = project
 

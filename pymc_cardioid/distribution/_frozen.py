@@ -107,7 +107,8 @@ class FrozenCardioid:
 
         Returns
         -------
-        ndarray, shape (*size, d + 1)
+        ndarray
+            Of shape ``(*size, d + 1)``.
 
         Examples
         --------

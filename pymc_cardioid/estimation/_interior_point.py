@@ -9,7 +9,7 @@ import numpy as np
 from ..compute._parallel import StopFlag
 from ._likelihood import Likelihood
 
-_MAX_STEPS = 200
+_MAX_STEPS = 500
 _NUMBERS_AT_ONCE = 2**18
 
 
@@ -26,13 +26,13 @@ def maximize_series(likelihood: Likelihood, waves: np.ndarray, stop: StopFlag) -
     (size, count), rows = walls.shape, np.arange(len(events))
     solution, tolerance = np.zeros((len(rows), size)), 1e-6 + 1e-10 * events
     heights = np.ones((len(rows), count))
-    prices, centring = heights * (0.1 * events / count)[:, None], np.full(len(rows), 0.1)
+    prices, aims = heights * (events / count)[:, None], 0.3 * events
     for _ in range(_MAX_STEPS):
         if stop[0] or not len(rows):
             break
         t, gap = solution[rows], np.vecdot(prices, heights)
         _, score, information = likelihood.in_t(t, rows)
-        target = (np.maximum(centring * gap, tolerance[rows] / 4) / count)[:, None] / heights
+        target = (np.maximum(aims, tolerance[rows] / 4) / count)[:, None] / heights
         score += target @ walls.T
         information += _gram(walls, prices / heights)
         information += 1e-15 * np.trace(information.T)[:, None, None] * np.eye(size)
@@ -40,15 +40,17 @@ def maximize_series(likelihood: Likelihood, waves: np.ndarray, stop: StopFlag) -
 
         lift = step @ walls / heights
         repricing = target / prices - 1 - lift
-        fall = np.maximum(-lift.min(axis=1) / 0.98, likelihood.steepest_fall(t, step, rows) / 0.8)
-        primal, dual = 1 / np.maximum(fall, 1), 1 / np.maximum(-repricing.min(axis=1) / 0.98, 1)
+        fall = np.maximum(-lift.min(axis=1) / 0.9, likelihood.steepest_fall(t, step, rows) / 0.8)
+        primal, dual = 1 / np.maximum(fall, 1), 1 / np.maximum(-repricing.min(axis=1) / 0.9, 1)
         solution[rows] += primal[:, None] * step
         heights *= 1 + primal[:, None] * lift
         prices *= 1 + dual[:, None] * repricing
-        centring = np.clip((1 - np.minimum(primal, dual)) ** 2, 0.02, 0.6)
+        # Closing the gap while much gain is left would jam the steps against the walls.
+        rise, taken = np.vecdot(score, step), np.minimum(primal, dual)
+        aims = np.maximum(1 - taken**2, 0.05) * np.vecdot(prices, heights)
 
-        goes_on = np.maximum(gap, np.vecdot(score, step)) > tolerance[rows]
-        rows, heights, prices, centring = (x[goes_on] for x in (rows, heights, prices, centring))
+        goes_on = np.maximum(gap, rise) > tolerance[rows]
+        rows, heights, prices, aims = (x[goes_on] for x in (rows, heights, prices, aims))
     if len(rows) and not stop[0]:
         raise RuntimeError(
             "The fit of the series did not converge. The data may be too concentrated for so many "

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pymc_cardioid as pc
+from pymc_cardioid.bayes.distributions._condensed import only_sums
 from tests import reference
 
 QUIET = {"random_seed": 1, "progressbar": False, "cores": 1, "compute_convergence_checks": False}
@@ -74,6 +75,23 @@ def test_a_negative_mean_is_impossible():
 def test_bad_input(options, message):
     with pm.Model(), pytest.raises((ValueError, TypeError), match=message):
         pc.CardioidCounts("x", **{"mu": MU[0], "rho": 0.1, "cells": CELLS} | options)
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_the_condensed_sum_of_a_fine_map_is_the_plain_one(d):
+    law = pc.spherical_cardioid(reference.direction(d), 0.02, 3 - d)
+    cells = pc.Counts.from_detectors(
+        reference.uniform(5000, d, 1), np.ones(5000), exposure=lambda x: 2 + x[:, 0]
+    )
+    model = pc.cardioid_model(cells.simulate(law, 10**6, 1), 3 - d)
+    with only_sums():
+        assert model.logp(model["x"], sum=False)[0].type.shape == (1,)
+        quick = [model.compile_logp(), model.compile_dlogp()]
+    plain = [model.compile_logp(mode="FAST_COMPILE"), model.compile_dlogp(mode="FAST_COMPILE")]
+    for odds in (-12, -4, -3.3, -2.8, -2, 0, 4):
+        point = {"mu_sphere__": reference.direction(d, 5), "rho_interval__": np.array(odds * 1.0)}
+        for ours, theirs in zip(quick, plain, strict=True):
+            assert_allclose(ours(point), theirs(point), rtol=1e-12, atol=1e-6)
 
 
 def test_a_weak_signal_matches_quadrature():

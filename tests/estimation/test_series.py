@@ -188,3 +188,11 @@ def test_bad_series(x, k, options, message):
     for call in (pc.fit, pc.gof_test):
         with pytest.raises(ValueError, match=message):
             call(x, k, **options)
+
+
+@pytest.mark.slow
+def test_many_orders_converge_on_a_tight_cluster():
+    x = stats.vonmises_fisher([0, 0, 1], 30).rvs(1000, random_state=1)
+    fit = pc.fit(x, tuple(range(1, 11)))
+    assert fit.at_boundary
+    assert fit.loglik > pc.fit(x, tuple(range(1, 11)), mu=[0, 0, 1]).loglik

@@ -13,6 +13,7 @@ from pymc.distributions.dist_math import check_parameters
 
 from ...counts._cells import Cells, Table
 from ...sphere._harmonics import harmonic_columns
+from ._condensed import can_condense, summed_logp
 from ._graphs import FOR_DRAWS, Noise, check_mu
 from ._transform import direction_of
 
@@ -29,8 +30,8 @@ def _constant(array: np.ndarray) -> Any:
     return pt.constant(array.astype(pytensor.config.floatX))
 
 
-def _excess(mu: Any, rho: Any, law: CountLaw) -> Any:
-    """Return each cell's mean over its mean under uniformity, less 1."""
+def _coefficients(mu: Any, rho: Any, law: CountLaw) -> tuple[Any, Any]:
+    """Return t, in which each cell's mean is linear, and a penalty for a negative total."""
     columns = [
         rho[..., row] * column
         for row, k in enumerate(law.table.orders)
@@ -38,7 +39,13 @@ def _excess(mu: Any, rho: Any, law: CountLaw) -> Any:
     ]
     beta = pt.stack(columns, axis=-1)
     scale = 1 + pt.sum(beta * _constant(law.table.mean), axis=-1, keepdims=True)
-    return pt.dot(beta / scale, _constant(law.table.deviations)) - pt.switch(scale > 0, 0, np.inf)
+    return beta / scale, pt.switch(scale > 0, 0, np.inf)
+
+
+def _excess(mu: Any, rho: Any, law: CountLaw) -> Any:
+    """Return each cell's mean over its mean under uniformity, less 1."""
+    t, penalty = _coefficients(mu, rho, law)
+    return pt.dot(t, _constant(law.table.deviations)) - penalty
 
 
 def _checked(
@@ -55,7 +62,15 @@ def _means(mu: Any, rho: Any, total: Any, law: CountLaw) -> Any:
 
 
 def counts_logp(value: Any, mu: Any, rho: Any, total: Any, alpha: Any, *, law: CountLaw) -> Any:
-    """Return one term for each cell."""
+    """Return one term for each cell, unless only their sum is wanted."""
+    if (
+        law.is_poisson
+        and (mu.ndim, rho.ndim, total.ndim) == (2, 1, 0)
+        and can_condense(value, law.table)
+    ):
+        t, penalty = _coefficients(mu, rho, law)
+        logp = summed_logp(value.data, t, total, law.table) - penalty
+        return _checked(logp, mu, rho, total, alpha, law)
     even, excess = total[..., None] * _constant(law.table.shares), _excess(mu, rho, law)
     count = value.astype("float64")
     # What the parameters do not touch stands apart, so that it is computed once.

@@ -45,8 +45,9 @@ class ModeJump(BlockedStep):
     vars : list of variables, optional
         The free variables that may jump. By default, all the continuous ones.
     n_candidates : int
-        Candidates for each jump of the search with which tuning begins. Later jumps take one in
-        24 of that. More of them land more often, at a proportional cost.
+        Candidates for each jump of the search that comes first. Once the density is learned, a
+        jump takes one in 24 of that.
+        More of them land more often, at a proportional cost.
     model : pymc.Model, optional
         By default, the model in context.
     rng, initial_point, compile_kwargs, blocked
@@ -116,8 +117,8 @@ class ModeJump(BlockedStep):
             if index not in self._jumpers:
                 self._jumpers[index] = Jumper(chart, self._origin, *self._memory.lessons)
             jumper = self._jumpers[index]
-            searches = not jumper.has_learned or (self.tune and self._memory.is_searching)
-            if searches or self.rng.random() < jumper.effort:
+            searches = not jumper.has_learned
+            if self.rng.random() < jumper.effort:
                 now = score() if now is None else now
                 count = self.n_candidates if searches else -(-self.n_candidates // _SAVING)
                 if (landed := jumper.jump(flat, score, now, count, self.rng)) is not None:

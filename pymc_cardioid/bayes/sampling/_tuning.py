@@ -2,8 +2,7 @@
 
 import numpy as np
 
-# The first steps search with many candidates: fewer of them, if pilot chains have searched.
-_SEARCH, _SEARCH_AFTER_PILOTS = 200, 25
+_FIRST_REVIEW = 200
 _MAX_DRAWS = 1_000
 
 
@@ -19,10 +18,10 @@ class Memory:
     """
 
     def __init__(self, seeds: np.ndarray) -> None:
-        self._seeds, self._search = seeds, _SEARCH_AFTER_PILOTS if len(seeds) else _SEARCH
+        self._seeds = seeds
         self._arrivals: list[np.ndarray] = []
         self._departures: list[np.ndarray] = []
-        self._next_review = _SEARCH
+        self._next_review = _FIRST_REVIEW
         self.has_company = False
         self.lessons = seeds, np.empty((2, 0, seeds.shape[1]))
 
@@ -30,11 +29,6 @@ class Memory:
     def home(self) -> np.ndarray:
         """Where the chain began."""
         return self._arrivals[0]
-
-    @property
-    def is_searching(self) -> bool:
-        """Whether the chain is still in its first steps."""
-        return len(self._arrivals) <= self._search
 
     def arrive(self, flat: np.ndarray) -> bool:
         """Record the start of a step, and tell whether the lessons have changed."""
