@@ -15,7 +15,7 @@ def test(n, d, resamples):
     x = pc.spherical_cardioid(np.eye(d + 1)[0], 0.5, 2).rvs(n, 1)
     print(flush=True)
     start = time.perf_counter()
-    pc.gof_test(x, 2, n_resamples=resamples, rng=1, workers=2)
+    pc.gof_test(x, 2, n_resamples=resamples, rng=1, workers=2, binned=False)
     return time.perf_counter() - start
 def peak_mebibytes():
     return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024

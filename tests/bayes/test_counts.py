@@ -159,8 +159,12 @@ def test_a_series_of_overdispersed_counts(sampler):
 
 @pytest.mark.slow
 def test_catwise(catwise):
-    rho = pc.sample(500, tune=300, model=pc.cardioid_model(catwise()), **QUIET).posterior["rho"]
+    with pc.cardioid_model(catwise()):
+        idata = pc.sample(500, tune=300, **QUIET)
+        few = pm.compute_log_likelihood(idata.isel(draw=[0]), progressbar=False)
+    rho = idata.posterior["rho"]
     assert (rho.mean(), rho.std()) == pytest.approx((0.0155, 0.0018), abs=2e-4)
+    assert few.log_likelihood["x"].shape == (4, 1, 23_262)
 
 
 def test_points_with_a_tuple_are_binned():
