@@ -142,4 +142,4 @@ def test_a_posterior_is_saved_and_opened(tmp_path):
     idata.to_netcdf(tmp_path / "posterior.nc")
     opened = az.from_netcdf(tmp_path / "posterior.nc")
     assert_array_equal(opened.sample_stats["jumps"], idata.sample_stats["jumps"])
-    assert pc.credible_cap(opened, 2).cosine == pc.credible_cap(idata, 2).cosine
+    assert pc.credible_cap(opened, 2, sign=1).cosine == pc.credible_cap(idata, 2, sign=1).cosine
