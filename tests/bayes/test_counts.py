@@ -161,10 +161,10 @@ def test_a_series_of_overdispersed_counts(sampler):
 def test_catwise(catwise):
     with pc.cardioid_model(catwise()):
         idata = pc.sample(500, tune=300, **QUIET)
-        few = pm.compute_log_likelihood(idata.isel(draw=[0]), progressbar=False)
+        few = pm.compute_log_likelihood(idata.isel(draw=slice(5)), progressbar=False)
     rho = idata.posterior["rho"]
     assert (rho.mean(), rho.std()) == pytest.approx((0.0155, 0.0018), abs=2e-4)
-    assert few.log_likelihood["x"].shape == (4, 1, 23_262)
+    assert few.log_likelihood["x"].shape == (4, 5, 23_262)
 
 
 def test_points_with_a_tuple_are_binned():
