@@ -16,7 +16,8 @@ from ..gof._bootstrap import Hypothesis
 from ..sphere._extremes import lowest_points
 from ..sphere._polynomials import harmonic_dimension
 
-_ENOUGH_HITS = 10
+# The bootstrap has run out if fewer resamples than both of these reach the statistic.
+_ENOUGH_HITS, _ENOUGH_SHARE = 10, 0.01
 # A limit law is dropped if it makes so many resamples beyond the statistic this unlikely.
 _IMPLAUSIBLE = 0.01
 _SMALLEST = 1e-300
@@ -75,7 +76,9 @@ def limit_tail(q: float, data: Data, hypothesis: Hypothesis) -> Tail | None:
 def choose_tail(hits: int, n_resamples: int, limit: Tail | None) -> Tail:
     """Take the bootstrap's p-value while enough resamples reach the statistic."""
     counted = Tail((1 + hits) / (1 + n_resamples), "the bootstrap", is_bound=hits == 0)
-    if hits >= min(_ENOUGH_HITS, (n_resamples + 1) / 2) or limit is None or not limit.pvalue < 1:
+    enough = min(_ENOUGH_HITS, math.ceil(_ENOUGH_SHARE * (n_resamples + 1)))
+    # A limit law only refines a p-value below this, so the test is exact at every level above it.
+    if hits >= enough or limit is None or not limit.pvalue <= enough / (n_resamples + 1):
         return counted
     is_refuted = hits and special.bdtrc(hits - 1, n_resamples, limit.pvalue) < _IMPLAUSIBLE
     if is_refuted or (limit.is_bound and limit.pvalue > counted.pvalue):

@@ -66,8 +66,8 @@ def likelihood_ratio_test(
 ) -> LikelihoodRatioResult:
     """Test for a signal of order `k`, and find how large it can be.
 
-    The p-value comes from the bootstrap while ten or more resamples reach the statistic. Beyond
-    that it comes from a limit law, unless the resamples contradict that law.
+    The p-value comes from the bootstrap while ten resamples, or 1 % of them, reach the statistic.
+    Beyond that it comes from a limit law, unless the resamples contradict that law.
 
     Parameters
     ----------

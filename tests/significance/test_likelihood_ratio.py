@@ -91,6 +91,7 @@ def test_level(draw, k):
         for _ in range(150)
     ]
     ranks = np.array([(test.null_distribution >= test.statistic).sum() for test in tests])
+    assert [max(test.pvalue, 0.05) for test in tests] == pytest.approx((ranks + 1) / 20)
     assert stats.kstest((ranks + rng.random(150)) / 20, "uniform").pvalue > 1e-3
 
 
