@@ -132,8 +132,8 @@ class MergedCells:
         """Group by the finest tiling that leaves at most `size` groups."""
         finest = Tiling(fine.d, _FINEST_LEVEL[fine.d])
         numbers = finest.locate(fine.centers)
-        occupied, levels = np.zeros(finest.size, bool), 0
-        occupied[numbers] = True
+        occupied: Any = np.zeros(finest.size, bool)
+        occupied[numbers], levels = True, 0
         while np.count_nonzero(occupied) > size:
             occupied, levels = occupied.reshape(-1, 2**fine.d).any(axis=1), levels + 1
         groups = (occupied.cumsum() - 1)[numbers >> fine.d * levels]

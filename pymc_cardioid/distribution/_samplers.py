@@ -99,7 +99,8 @@ def draw_by_thinning(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Thin uniform points by a density over the uniform one, which never exceeds `ceiling`."""
-    parts, missing = [np.empty((0, d + 1))], count
+    parts: list[np.ndarray] = [np.empty((0, d + 1))]
+    missing = count
     while missing:
         points = rng.standard_normal((missing, d + 1))
         points /= lengths(points)[:, None]

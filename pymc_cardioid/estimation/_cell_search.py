@@ -66,6 +66,7 @@ def _starts(
 ) -> Climbs:
     axes = grid_of_axes(k, d)
     rho, scores = _approximate(likelihood, axes.waves, bounds)
+    samples: np.ndarray
     if has_one_peak(k, d):
         samples, nodes = np.arange(len(scores)), scores.argmax(axis=1)
     else:

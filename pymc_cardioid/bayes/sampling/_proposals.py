@@ -93,7 +93,8 @@ def _choose_centers(draws: Places, copies: int, units: np.ndarray) -> np.ndarray
     rows = np.arange(len(draws.reals))
     if len(rows) <= _KERNELS:
         return rows
-    chosen, nearest = [], np.full(len(rows), np.inf)
+    chosen = []
+    nearest: np.ndarray = np.full(len(rows), np.inf)
     even = np.linspace(0, len(rows) - 1, _KERNELS // 2).astype(int)
     for index in range(_KERNELS):
         chosen.append(even[index] if index < len(even) else nearest.argmax())
