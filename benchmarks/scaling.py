@@ -1,10 +1,8 @@
 """Time and memory as n and d grow, the first call, and the delay after Ctrl-C. For Linux."""
 
-import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 
 from timing import describe_machine
@@ -22,10 +20,10 @@ def peak_mebibytes():
 """
 
 
-def measure(code: str, **environment: str) -> list[float]:
+def measure(code: str) -> list[float]:
     """Run in a new process, so that its peak memory is its own."""
     command = [sys.executable, "-c", PRELUDE + code]
-    output = subprocess.check_output(command, text=True, env=os.environ | environment)
+    output = subprocess.check_output(command, text=True)
     return [float(word) for word in output.split()]
 
 
@@ -43,11 +41,6 @@ def delay_after_interrupt(n: int, d: int, wait: float) -> float:
 
 if __name__ == "__main__":
     print(describe_machine())
-    with tempfile.TemporaryDirectory() as cache:
-        first_call = "t = time.perf_counter(); test(100, 2, 9); print(time.perf_counter() - t)"
-        cold, warm = (measure(first_call, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"First test: {cold:.1f} s with an empty cache, {warm:.1f} s in the next process.")
-
     print("\n| n | d = 1 | d = 2 | d = 10 |\n|--:|--:|--:|--:|")
     for n, resamples in [(10**3, 192), (10**4, 40), (10**5, 8), (10**6, 4)]:
         cells = []

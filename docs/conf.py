@@ -19,6 +19,8 @@ include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst"]
 default_role = "code"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
+# Shapes such as (n, d + 1) in a type are no references.
+napoleon_use_param = napoleon_use_rtype = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
 

@@ -20,7 +20,7 @@ def average_statistics(
     orders: np.ndarray,
     law: TailLaw,
     directions: np.ndarray,
-    n_bins: int,
+    n_bins: int | None,
     stop: StopFlag,
 ) -> np.ndarray:
     """Return, for each sample, the plain mean and the mean weighted by the model's density.
@@ -32,7 +32,11 @@ def average_statistics(
     own_points = len(directions) == 0
     means = np.zeros((count, 2, 2))
     packed, values = zero_rows(size), zero_rows(2)
-    rows, tails = zero_rows(n_bins) if n_bins else sortable_rows(n), zero_rows(n_bins)
+    # With None, Numba leaves out the binned branches, which shortens a first call.
+    if n_bins is None:
+        rows = tails = sortable_rows(n)
+    else:
+        rows, tails = zero_rows(n_bins), zero_rows(n_bins)
     model = Projections(law, orders, zero_rows(len(orders)))
     for sample in range(count):
         x = samples[sample]
@@ -43,7 +47,7 @@ def average_statistics(
                 return means
             pack(gammas, first, packed)
             pack(amplitudes[sample], first, model.amplitudes)
-            if n_bins:
+            if n_bins is not None:
                 empirical_tails(x, packed, rows)
                 model_tails(model, tails)
                 integrate_gap(rows, tails, n, values)

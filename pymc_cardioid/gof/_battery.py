@@ -60,7 +60,7 @@ class Battery:
             if source not in passes:
                 directions = self.directions[:0] if kind == "sample" else self.directions
                 terms = laws.amplitudes(x if kind == "sample" else directions).mT
-                n_bins = 0 if is_small or kind == "sample" else count_bins(d)
+                n_bins = None if is_small or kind == "sample" else count_bins(d)
                 passes[source] = average_statistics(
                     x, terms.copy(), orders, tail_law(d), directions, n_bins, stop
                 )

@@ -27,7 +27,7 @@ def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
     started, flags = [], []
 
     def task(stop):
-        started.append(True)
+        started.append(threading.current_thread())
         flags.append(stop)
         _thread.interrupt_main()
         for _ in range(6000):
@@ -40,6 +40,8 @@ def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
     with pytest.raises(KeyboardInterrupt):
         run_tasks([task] * 20, 1)
     signal.signal(signal.SIGINT, handler)
+    # Interrupted while it starts a thread, the pool does not wait for it. Later tests must.
+    started[0].join(60)
     assert len(started) == 1
     assert flags[0][0]
 
