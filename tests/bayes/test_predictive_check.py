@@ -69,3 +69,17 @@ def test_a_potential_gets_a_warning(make_posterior):
         pm.Potential("selection", -len(X) * pm.math.log(1 + rho / 2))
         with pytest.warns(UserWarning, match=r"Potentials \(selection\)"):
             pc.posterior_predictive_check(make_posterior(rho=np.zeros((1, 1))), n_draws=2)
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_replicates_of_a_mixture_follow_its_weights(make_posterior, listed):
+    # Opposite cardioids with the weights 0.8 and 0.2 are one cardioid, with rho = 0.6.
+    angles = pc.to_angles(pc.spherical_cardioid([1, 0], 0.6).rvs(2000, 1), unit="rad")
+    with pm.Model():
+        mu = pm.Normal("mu") + np.array([0, np.pi])
+        parts = pc.CircularCardioid.dist(mu, 1)
+        parts = [pc.CircularCardioid.dist(mu[i], 1) for i in (0, 1)] if listed else parts
+        pm.Mixture("x", [0.8, 0.2], parts, observed=angles)
+        idata = make_posterior(mu=np.zeros((1, 1)))
+        check = pc.posterior_predictive_check(idata, n_draws=10, random_seed=1)
+    assert check.observed.mean() < 4  # The wrong weights would give 30 or more.

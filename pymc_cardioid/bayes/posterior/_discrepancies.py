@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pymc.distributions.mixture import MixtureRV
 
 from ...checks._directions import require_rows
 from ...compute._parallel import StopFlag
@@ -69,10 +70,10 @@ class OfDirections:
     data, k
         What the statistic must suit.
     outputs : list
-        The tensors to draw for each task, of which the first is a replicate.
+        The tensors to draw for each replicate.
     """
 
-    def __init__(self, model: Any, rv: Any) -> None:
+    def __init__(self, model: Any, rv: Any, rng: np.random.Generator) -> None:
         self._site = site = sites_in(rv)[0]
         x = _as_rows(observed_directions(model, rv), site.d)
         require_rows(x, 2, rv.name)
@@ -80,15 +81,30 @@ class OfDirections:
         is_cardioid = isinstance(rv.owner.op, SphericalCardioidRV | CircularCardioidRV)
         self.data, self.k, self.size = PointData(x), site.k, x.size
         self.outputs = [rv, *site.params] if is_cardioid else [rv]
+        self._rng, self._is_mixture = rng, isinstance(rv.owner.op, MixtureRV)
+        if self._is_mixture:  # PyTensor 2 picks the components in a slow loop, so NumPy does it.
+            self.outputs = list(rv.owner.op.dist_params(rv.owner))
 
     def task(self, draw: Callable[[], list[np.ndarray]], battery: AnyBattery) -> Task:
         """Draw a replicate, and return the work that gives the two discrepancies."""
-        replicate, *params = draw()
+        replicate, *params = self._mixed(draw())
         pair = np.stack([self.data.x, _as_rows(replicate, self._site.d)])
         if params and (task := _exact(pair, self._site, params, battery)):
             return task
-        pool = np.stack([draw()[0] for _ in range(_REFERENCE_REPLICATES)])
+        pool = np.stack([self._mixed(draw())[0] for _ in range(_REFERENCE_REPLICATES)])
         return functools.partial(_simulated, pair, _as_rows(pool, self._site.d), battery)
+
+    def _mixed(self, drawn: list[np.ndarray]) -> list[np.ndarray]:
+        """Turn a mixture's weights and components into a replicate. Other draws pass unchanged."""
+        if not self._is_mixture:
+            return drawn
+        weights, *parts = drawn
+        parts = parts if self._site.d else [part[..., None] for part in parts]
+        stacked = parts[0] if len(parts) == 1 else np.stack(parts, axis=-2)
+        coins = self._rng.random((*stacked.shape[:-2], 1))
+        picks = (weights.cumsum(axis=-1)[..., :-1] < coins).sum(axis=-1)
+        chosen = np.take_along_axis(stacked, picks[..., None, None], axis=-2)[..., 0, :]
+        return [chosen if self._site.d else chosen[..., 0]]
 
 
 class OfCounts:

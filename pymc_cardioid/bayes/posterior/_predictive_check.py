@@ -131,7 +131,7 @@ def posterior_predictive_check(
             f"{list(checkable)}; got {var_name!r}."
         )
     rv = checkable[var_name]
-    subject = OfDirections(model, rv) if sites_in(rv) else OfCounts(model, rv)
+    subject = OfDirections(model, rv, rng) if sites_in(rv) else OfCounts(model, rv)
     n_draws = check_integer(n_draws, "n_draws", 1, MAX_RESAMPLES)
     battery = check_battery(subject.data, subject.k, [weight], [directions], n_directions, rng)
     parents = nearest_variables(rv.owner.inputs, model.basic_RVs)
