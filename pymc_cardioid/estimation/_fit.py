@@ -9,10 +9,10 @@ from ..checks._orders import check_orders, is_series
 from ..compute._parallel import SERIAL_BLAS
 from ..counts._counts import Counts
 from ..distribution._laws import check_axes
-from ._data import AnyEstimator, Data, check_data
+from ._data import Data, check_data
 from ._estimator import METHODS, check_cardioid_options
 from ._result import FitResult
-from ._series_estimator import SeriesEstimator
+from ._series_estimator import AnyEstimator, SeriesEstimator
 from ._series_fit import fit_series
 from ._series_result import SeriesFitResult
 

@@ -11,6 +11,7 @@ from ..compute._parallel import StopFlag, new_stop_flag
 from ..distribution._stacks import Series
 from ..sphere._extremes import even_nodes, lowest_points
 from ..sphere._harmonics import Orders, count_harmonics, harmonics
+from ._estimator import Estimator
 from ._interior_point import maximize_series
 from ._likelihood import Likelihood
 
@@ -80,3 +81,6 @@ class SeriesEstimator:
             return maximize_series(likelihood, waves, stop)
         basis = self.basis
         return maximize_series(likelihood.restricted(basis), waves @ basis.T, stop) @ basis
+
+
+AnyEstimator = Estimator | SeriesEstimator

@@ -5,8 +5,9 @@ import numpy as np
 from ..compute._parallel import new_stop_flag
 from ..counts._dispersion import Dispersion
 from ..distribution._series import series_of_cardioids, series_of_coefficients
+from ._cell_data import expected_likelihood
 from ._counts_result import covariance
-from ._data import Data, expected_likelihood
+from ._data import Data
 from ._series_estimator import SeriesEstimator
 from ._series_result import SeriesFitResult
 
@@ -17,9 +18,7 @@ _MANY_CELLS = 200_000
 def _pvalues_of_dropping(
     data: Data, estimator: SeriesEstimator, dispersion: Dispersion
 ) -> np.ndarray:
-    if len(data.table(estimator.orders).shares) > _MANY_CELLS:
-        data = data.coarse(max(estimator.orders))
-    samples = data.samples(estimator.orders)
+    samples = data.coarse(max(estimator.orders), above=_MANY_CELLS).samples(estimator.orders)
 
     def gain(model: SeriesEstimator) -> float:
         return float(samples.gains(model(samples, new_stop_flag()))[0]) if model.orders else 0.0

@@ -6,13 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..checks._arguments import check_integer, check_option
+from ..checks._arguments import check_integer, check_option, warn
 from ..checks._directions import as_directions
 from ..checks._limits import MAX_COORDINATES, MAX_DIRECTIONS, MAX_POINTS_AS_DIRECTIONS
 from ..compute._parallel import StopFlag
 from ..distribution._stacks import Cardioids, Laws
 from ..distribution._tails import tail_law
-from ..estimation._data import CellData, Data
+from ..estimation._cell_data import CellData
+from ..estimation._data import Data
 from ..estimation._samples import Points
 from ..sphere._direction_sets import spread_directions
 from ._averages import average_statistics
@@ -101,6 +102,24 @@ def check_kind(directions: Any, data: Data) -> str:
             f"points; x has {n:,}. Use directions='uniform'."
         )
     return directions
+
+
+def check_kinds(directions: Any, data: Data, binned: Any) -> tuple[list[str], list[str]]:
+    """Return the kinds of directions to test along, and those that get a column."""
+    if directions is not None:
+        listed = [directions] if isinstance(directions, str) else list(directions) or [None]
+        kinds = list(dict.fromkeys(check_option(kind, "directions", KINDS) for kind in listed))
+        return kinds, kinds
+    spread = [kind for kind in KINDS if kind != "sample"]
+    if isinstance(data, CellData) or binned is True:
+        return spread, spread
+    if data.n <= MAX_POINTS_AS_DIRECTIONS:
+        return list(KINDS), list(KINDS)
+    warn(
+        f"Tests along the sample's directions have a limit of {MAX_POINTS_AS_DIRECTIONS:,} points, "
+        "so their p-values are NaN. Pass directions=('uniform', 'model') to leave them out."
+    )
+    return spread, list(KINDS)
 
 
 def check_battery(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..estimation._data import Data, PointData
+from ..estimation._data import Data
 
 _MANY_POINTS = 20_000
 # The highest orders that a few thousand cells resolve, on the circle and on S^2.
@@ -27,14 +27,7 @@ def resampled_form(
     """Return the data that resamples imitate, for orders up to k."""
     if not (isinstance(binned, bool) or (isinstance(binned, str) and binned == "auto")):
         raise ValueError(f"binned must be one of 'auto', True, False; got {binned!r}.")
-    if not isinstance(data, PointData):
-        return data.coarse(k)
-    obstacle = _obstacle(data.d, k, method, directions or [])
-    if binned is True and obstacle:
-        raise ValueError(f"binned=True is not possible here: {obstacle}. Pass binned='auto'.")
-    is_wanted = binned is True or (binned == "auto" and data.n > _MANY_POINTS)
-    return data.binned(k) if is_wanted and not obstacle else data
-
-
-def was_binned(data: Data, seen: Data) -> bool:
-    return isinstance(data, PointData) and seen is not data
+    if binned is True or (binned == "auto" and data.n > _MANY_POINTS):
+        obstacle = _obstacle(data.d, k, method, directions or [])
+        data = data.binned(k, obstacle, insist=binned is True)
+    return data if data.was_binned else data.coarse(k)

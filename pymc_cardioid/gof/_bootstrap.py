@@ -15,8 +15,9 @@ from ..compute._progress import ProgressBar
 from ..counts._dispersion import Dispersion
 from ..distribution._laws import Law
 from ..distribution._stacks import Laws
-from ..estimation._data import AnyEstimator, Data, PointData
+from ..estimation._data import Data
 from ..estimation._samples import Source
+from ..estimation._series_estimator import AnyEstimator
 
 Statistic = Callable[[Any, Laws, StopFlag], np.ndarray]
 
@@ -114,8 +115,7 @@ def _check_workers(workers: Any, data: Data) -> int | Executor:
         )
     if workers != -1:
         return int(workers)
-    bytes_per_thread = 2 * data.x.nbytes + 48 * data.n if isinstance(data, PointData) else 1e7
-    return min(available_cores(), max(2, int(_MEMORY_BUDGET / bytes_per_thread)))
+    return min(available_cores(), max(2, int(_MEMORY_BUDGET / data.bytes_per_thread)))
 
 
 def check_resampling(

@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import Seed, check_integer, check_option, warn
-from ..checks._limits import MAX_ORDER, MAX_POINTS_AS_DIRECTIONS
+from ..checks._arguments import Seed, check_integer
+from ..checks._limits import MAX_ORDER
 from ..checks._orders import check_orders, is_series
 from ..counts._counts import Counts
 from ..distribution._laws import highest_order, uniform_law
-from ..estimation._data import Data, PointData, check_data
+from ..estimation._data import Data, check_data
 from ..estimation._fit import check_estimator, warn_if_overdispersed
 from ..estimation._result import information_criteria
-from ._battery import KINDS, WEIGHTS, check_battery
-from ._binning import resampled_form, was_binned
+from ._battery import WEIGHTS, check_battery, check_kinds
+from ._binning import resampled_form
 from ._bootstrap import check_resampling
-from ._ties import warn_about_ties
 from ._trial import Outcome, Trial
 
 
@@ -33,24 +32,6 @@ def _check_orders(orders: Any, d: int) -> list[Any]:
     if not orders or len(set(orders)) < len(orders):
         raise ValueError(f"orders must list one or more orders, each once; got {orders}.")
     return orders
-
-
-def _check_kinds(directions: Any, data: Data, binned: Any) -> tuple[list[str], list[str]]:
-    """Return the kinds of directions to test along, and those that get a column."""
-    if directions is not None:
-        listed = [directions] if isinstance(directions, str) else list(directions) or [None]
-        kinds = list(dict.fromkeys(check_option(kind, "directions", KINDS) for kind in listed))
-        return kinds, kinds
-    spread = [kind for kind in KINDS if kind != "sample"]
-    if not isinstance(data, PointData) or binned is True:
-        return spread, spread
-    if data.n <= MAX_POINTS_AS_DIRECTIONS:
-        return list(KINDS), list(KINDS)
-    warn(
-        f"Tests along the sample's directions have a limit of {MAX_POINTS_AS_DIRECTIONS:,} points, "
-        "so their p-values are NaN. Pass directions=('uniform', 'model') to leave them out."
-    )
-    return spread, list(KINDS)
 
 
 def _size(outcome: Outcome) -> int:
@@ -132,12 +113,11 @@ def compare_orders(
         else uniform_law(data.d)
         for k in orders
     ]
-    k, (kinds, columns) = max(map(highest_order, models)), _check_kinds(directions, data, binned)
+    k, (kinds, columns) = max(map(highest_order, models)), check_kinds(directions, data, binned)
     seen = resampled_form(data, k, binned, method, kinds)
     plan = check_resampling(seen, n_resamples, rng, workers, progressbar)
     battery = check_battery(seen, k, WEIGHTS, kinds, n_directions, plan.rng)
-    if isinstance(data, PointData):
-        warn_about_ties(data.x)
+    data.warn_about_ties()
     with plan.bar(len(models)) as bar:
         outcomes = [Trial(data, seen, battery, plan).run(model, bar) for model in models]
 
@@ -150,5 +130,5 @@ def compare_orders(
             for weight in WEIGHTS
         }
     table = pd.DataFrame(rows, index=pd.Index(orders, name="order", tupleize_cols=False))
-    table.attrs["binned"] = was_binned(data, seen)
+    table.attrs["binned"] = seen.was_binned
     return table

@@ -9,19 +9,18 @@ from ..checks._arguments import Seed
 from ..counts._counts import Counts
 from ..distribution._laws import Law, check_distribution, highest_order, uniform_law
 from ..distribution._stacks import Cardioids
-from ..estimation._data import AnyEstimator, PointData, check_data
+from ..estimation._data import check_data
 from ..estimation._fit import check_estimator, warn_if_overdispersed
+from ..estimation._series_estimator import AnyEstimator
 from ._battery import check_battery
-from ._binning import resampled_form, was_binned
+from ._binning import resampled_form
 from ._bootstrap import check_resampling
 from ._result import GofResult
-from ._ties import warn_about_ties
 from ._trial import Trial
 
 
 def _test(trial: Trial, model: AnyEstimator | Law) -> GofResult:
-    if isinstance(trial.data, PointData):
-        warn_about_ties(trial.data.x)
+    trial.data.warn_about_ties()
     with trial.plan.bar() as bar:
         outcome = trial.run(model, bar)
     if outcome.fit:
@@ -36,7 +35,7 @@ def _test(trial: Trial, model: AnyEstimator | Law) -> GofResult:
         outcome.hypothesis.null,
         np.concatenate([laws.mu for laws in cardioids] or [np.empty(0)]),
         np.concatenate([laws.rho for laws in cardioids] or [np.empty(0)]),
-        was_binned(trial.data, trial.seen),
+        trial.seen.was_binned,
         outcome.hypothesis.dispersion,
     )
 

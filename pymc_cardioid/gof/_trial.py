@@ -8,8 +8,9 @@ import numpy as np
 from ..compute._parallel import run_interruptibly
 from ..compute._progress import ProgressBar
 from ..distribution._laws import Law
-from ..estimation._data import AnyEstimator, CellData, Data
+from ..estimation._data import Data
 from ..estimation._fit import AnyFit, fit_data
+from ..estimation._series_estimator import AnyEstimator
 from ._battery import AnyBattery
 from ._bootstrap import Hypothesis, Resamples, Resampling, bootstrap
 
@@ -45,12 +46,7 @@ class Trial(NamedTuple):
 
     def run(self, model: AnyEstimator | Law, bar: ProgressBar) -> Outcome:
         """Test a family, given by its estimator, or one law."""
-        n_parameters = 0 if isinstance(model, Law) else model.n_parameters
-        if isinstance(self.seen, CellData) and len(self.seen.values) <= n_parameters + 1:
-            raise ValueError(
-                f"A model with {n_parameters} parameter(s) fits any counts in "
-                f"{len(self.seen.values)} cell(s), so nothing is left to test. Use more cells."
-            )
+        self.seen.require_testable(0 if isinstance(model, Law) else model.n_parameters)
         if isinstance(model, Law):
             fit, hypothesis = None, Hypothesis(model, None, self.data.dispersion(model, 0))
         else:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..counts._counts import Counts
 from ..distribution._laws import Law, check_distribution
-from ..estimation._data import PointData, check_data
+from ..estimation._data import check_data
+from ..estimation._point_data import PointData
 from ..sphere._caps import Cap
 from . import _map, _polar, _rates
 from ._style import dots, legend_below

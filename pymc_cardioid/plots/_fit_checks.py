@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from ..checks._directions import as_direction
 from ..counts._counts import Counts
 from ..distribution._laws import Law, check_distribution, highest_order
-from ..estimation._data import CellData, PointData, check_data
+from ..estimation._cell_data import CellData
+from ..estimation._data import check_data
+from ..estimation._point_data import PointData
 from ..gof._result import WEIGHT_NAMES, GofResult
 from ..significance._result import LikelihoodRatioResult
 from ._style import DATA, MODEL, REFERENCE, REGION, get_axes

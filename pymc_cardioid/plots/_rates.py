@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from ..counts._counts import Counts
 from ..distribution._laws import Law
-from ..estimation._data import CellData
+from ..estimation._cell_data import CellData
 from ..sphere._coordinates import circle_angles
 from ..sphere._grids import Arcs, Pixels, pixel_numbers
 from ._map import Map, density_ratio, lat_lon_grid

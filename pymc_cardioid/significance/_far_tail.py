@@ -9,9 +9,8 @@ from scipy import special
 from ..distribution._laws import Law
 from ..distribution._series import FrozenSeries
 from ..estimation._cell_search import has_one_peak
-from ..estimation._data import Data, PointData
+from ..estimation._data import Data
 from ..estimation._estimator import Estimator
-from ..estimation._identifiability import covariance_of_harmonics
 from ..gof._bootstrap import Hypothesis
 from ..sphere._extremes import lowest_points
 from ..sphere._polynomials import harmonic_dimension
@@ -39,9 +38,7 @@ def euler_tail(q: float, k: int) -> float:
 
 
 def _is_isotropic(data: Data, k: int) -> bool:
-    if isinstance(data, PointData):
-        return True
-    variances = np.linalg.eigvalsh(covariance_of_harmonics(data.table((k,))))
+    variances = np.linalg.eigvalsh(data.covariance_of_harmonics(k))
     return bool(variances[-1] < _EVEN_ENOUGH * variances[0])
 
 

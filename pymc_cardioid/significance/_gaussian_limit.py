@@ -7,7 +7,7 @@ falls from the test's critical value at rho = 0 to that of chi-square at a clear
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,9 @@ from ..sphere._coordinates import circle_points
 from ..sphere._direction_sets import half_lattice
 from ..sphere._harmonics import expand_harmonics, harmonics, moved_along
 
-_DRAWS, _FEWEST_DRAWS, _NUMBERS = 5_000, 1_000, 8_000_000
+_DRAWS, _FEWEST_DRAWS, _NUMBERS = 4096, 1024, 8_000_000
+# So many draws lie beyond a threshold, at least. Past the highest level a bound takes over.
+_DRAWS_BEYOND, _HIGHEST_LEVEL = 50, 0.999
 # Past this many standard errors single precision will not do.
 _OVERWHELMING = 30.0
 # Axes near the true one, in standard errors: the grid is too coarse for a sharp peak.
@@ -36,34 +38,96 @@ def distinct_axes(k: int, d: int) -> np.ndarray:
     return np.vstack([half, -half]) if k % 2 else half
 
 
+@functools.lru_cache(maxsize=4)
+def _even_normals(count: int, size: int) -> np.ndarray:
+    """Return at least `count` rows, spread so evenly that little noise is left in a quantile."""
+    from scipy.stats import qmc  # Slow to import, and few programs need it.
+
+    points = qmc.Sobol(size, rng=0).random_base2(math.ceil(math.log2(count)))
+    return special.ndtri(points.clip(1e-10))
+
+
+def _chi_squares(normals: np.ndarray, df: float) -> np.ndarray:
+    return special.chdtri(df, special.ndtr(normals))
+
+
+def _gain(z: np.ndarray, signal: Any) -> np.ndarray:
+    """Return twice the gain of a signal, for the estimate z. Both are in standard errors."""
+    return signal * (2 * z - signal)
+
+
+class _Gains(NamedTuple):
+    """Twice the best gain of each draw, with something held fixed."""
+
+    true_rho: np.ndarray
+    true_mu: np.ndarray
+    true_sign: np.ndarray
+    other_sign: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianLimit:
-    """The information about the coefficients t, and the mean harmonics under the exposure."""
+    """The information about the coefficients t, the mean harmonics, and the regions' level."""
 
     estimator: Estimator
     information: np.ndarray
     mean: np.ndarray
     dispersion: Dispersion
+    level: float
 
-    def thresholds(self, rho: float, mu: np.ndarray, level: float) -> np.ndarray:
+    @property
+    def weighs_signs(self) -> bool:
+        """Whether a significant fit's lead over the other sign counts twice against that sign.
+
+        The two signs are different shapes that mimic each other. Without this weight the kept set
+        has a piece of each so often that its hull seldom leaves 0.
+        """
+        is_free = self.estimator.mu is None and self.estimator.rho_range == (-1, 1)
+        return is_free and self.level <= _HIGHEST_LEVEL
+
+    @functools.cached_property
+    def critical(self) -> float:
+        """The threshold of rho = 0."""
+        mu = self.estimator.mu
+        return float(self.thresholds(0.0, np.eye(self.estimator.d + 1)[0] if mu is None else mu)[0])
+
+    def thresholds(self, rho: float, mu: np.ndarray) -> np.ndarray:
         """Return the quantiles of the deviances of the true rho, and of the true mu."""
-        rng = np.random.default_rng(0)
-        is_high = self.estimator.d > 2
-        deviances = self._isotropic(rho, rng) if is_high else self._on_a_grid(rho, mu, rng)
+        d, size, is_free = self.estimator.d, len(self.mean), self.estimator.mu is None
+        if self.level > _HIGHEST_LEVEL:  # No deviance exceeds that of free harmonics.
+            return np.full(2, self.dispersion.quantile(self.level, size if is_free else 1))
+        axes = self._axes_around(rho, mu) if d <= 2 else mu[None]
+        count = np.clip(_NUMBERS // len(axes), _FEWEST_DRAWS, _DRAWS)
+        count = max(int(count), math.ceil(_DRAWS_BEYOND / (1 - self.level)))
+        normals = _even_normals(count, 1 + (size if d <= 2 else 2))
+        noise = normals[:, :-1]
+        gains = self._on_a_grid(rho, axes, noise) if d <= 2 else self._isotropic(rho, noise)
         if self.dispersion.is_allowed_for:
             dof = self.dispersion.dof
-            deviances = deviances * dof / rng.chisquare(dof, deviances.shape[1])
-        return np.quantile(deviances, level, axis=1)
+            gains = _Gains(*np.array(gains) * dof / _chi_squares(normals[:, -1], dof))
+        best = np.maximum(gains.true_sign, gains.other_sign)
+        if rho and self.weighs_signs:
+            best = best + (best - gains.true_sign) * (best > self.critical)
+        found = np.quantile([best - gains.true_rho, best - gains.true_mu], self.level, axis=1)
+        # Near |rho| = 1 the information grows, so that bound is further off than the limit says.
+        floors = [self.dispersion.quantile(self.level, df) for df in (1, d)]
+        return np.maximum(found, floors) if is_free else found
 
-    def _isotropic(self, rho: float, rng: np.random.Generator) -> np.ndarray:
-        """Order 1 of points, in any dimension, needs no search."""
-        signal, (low, high) = rho * math.sqrt(self.information[0, 0]), self.estimator.rho_range
-        along = signal + _even_normals(_DRAWS)
+    def _reach(self, unit: np.ndarray | float, mean: np.ndarray | float) -> tuple[Any, Any]:
+        """Return the least and the greatest signal that the range of rho allows."""
+        low, high = self.estimator.rho_range
         if self.estimator.mu is not None:
-            estimate = np.clip(along, low and -np.inf, high and np.inf)
-            return np.array([(along - signal) ** 2 - (along - estimate) ** 2] * 2)
-        square = along**2 + rng.chisquare(self.estimator.d, _DRAWS)
-        return np.array([(np.sqrt(square) - signal) ** 2, square - np.maximum(along, 0) ** 2])
+            return low and -np.inf, high and np.inf
+        return tuple(unit * end / np.maximum(1 + end * mean, 1e-6) for end in (low, high))
+
+    def _isotropic(self, rho: float, noise: np.ndarray) -> _Gains:
+        """Order 1 of points, in any dimension, needs no search."""
+        unit = math.sqrt(self.information[0, 0])
+        along = best = rho * unit + noise[:, 0]
+        if self.estimator.mu is None:
+            best = np.sqrt(along**2 + _chi_squares(noise[:, 1], self.estimator.d))
+        at_mu, top = (_gain(z, z.clip(*self._reach(unit, 0.0))) for z in (along, best))
+        return _Gains(_gain(best, rho * unit), at_mu, top, top)
 
     def _axes_around(self, rho: float, mu: np.ndarray) -> np.ndarray:
         k, d = self.estimator.k, self.estimator.d
@@ -76,30 +140,25 @@ class GaussianLimit:
         steps = np.stack(np.meshgrid(*[_NEARBY] * d), axis=-1).reshape(-1, d) * errors @ axes.T
         return np.vstack([mu, moved_along(mu, wave.basis[0], steps), distinct_axes(k, d)])
 
-    def _on_a_grid(self, rho: float, mu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        waves = harmonics(self._axes_around(rho, mu), self.estimator.orders)
-        sizes, axes = np.linalg.eigh(self.information)
-        whitened = waves @ (axes * np.sqrt(np.maximum(sizes, 0)))
+    def _on_a_grid(self, rho: float, axes: np.ndarray, noise: np.ndarray) -> _Gains:
+        """Search over the axes, of which the first is the true one."""
+        waves = harmonics(axes, self.estimator.orders)
+        sizes, basis = np.linalg.eigh(self.information)
+        whitened, means = waves @ (basis * np.sqrt(np.maximum(sizes, 0))), waves @ self.mean
         lengths = np.sqrt(np.maximum(np.vecdot(whitened, whitened), TINY))
-        units, signals = whitened / lengths[:, None], lengths * rho / (1 + rho * waves @ self.mean)
-
-        count = int(np.clip(_NUMBERS // len(waves), _FEWEST_DRAWS, _DRAWS))
-        scores = rng.standard_normal((count, waves.shape[1]))
-        # Even quantiles along the signal remove most of the simulation's noise.
-        scores += (signals[0] + _even_normals(count) - scores @ units[0])[:, None] * units[0]
-        low, high = self.estimator.rho_range
+        units, signals = whitened / lengths[:, None], lengths * rho / (1 + rho * means)
+        # The noise is most even in its first column, so turn that along the signal.
+        scores = signals[0] * units[0] + noise @ np.linalg.qr(units[:1].T, mode="complete")[0].T
         dtype: Any = np.float32 if abs(signals[0]) < _OVERWHELMING else np.float64
-        scores, units, signals = (x.astype(dtype) for x in (scores, units, signals))
-        deviances = []
-        for part in np.array_split(scores, 1 + count * len(waves) // 2**17):
+        scores, units, signals, low, high = (
+            np.asarray(x, dtype) for x in (scores, units, signals, *self._reach(lengths, means))
+        )
+        gains = []
+        for part in np.array_split(scores, 1 + len(scores) * len(axes) // 2**16):
             z = part @ units.T
-            best = np.maximum(high * z.max(axis=1), low * z.min(axis=1)).clip(0) ** 2
-            at_mu = np.maximum(high * z[:, 0], low * z[:, 0]).clip(0) ** 2
-            z *= 2 * signals
-            z -= signals**2
-            deviances.append([best - z.max(axis=1), best - at_mu])
-        return np.concatenate(deviances, axis=1)
-
-
-def _even_normals(count: int) -> np.ndarray:
-    return special.ndtri((np.arange(count) + 0.5) / count)
+            allowed = _gain(z, np.minimum(np.maximum(z, low), high))
+            # The gain takes the sign of the rho that gives it.
+            signed = np.copysign(allowed, z if rho >= 0 else -z, out=allowed)
+            by_sign = np.maximum([signed[:, 0], signed.max(axis=1), -signed.min(axis=1)], 0)
+            gains.append([_gain(z, signals).max(axis=1), *by_sign])
+        return _Gains(*np.concatenate(gains, axis=1))

@@ -2,19 +2,20 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from ..compute._parallel import new_stop_flag
 from ..compute._vectors import lengths
-from ..estimation._data import Data, PointData
-from ..estimation._identifiability import covariance_of_harmonics
+from ..estimation._cell_search import highest
+from ..estimation._data import Data
 from ..estimation._newton import Climbs, climb_all, local_form
 from ..estimation._result import FitResult, Interval
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_points
-from ..sphere._harmonics import count_harmonics, harmonics, tangents
+from ..sphere._harmonics import harmonics, tangents
 from ..sphere._symmetry import count_copies, nearest_cosine
 from ._gaussian_limit import GaussianLimit, distinct_axes
 
@@ -38,50 +39,48 @@ def _crossing(places: np.ndarray, excess: np.ndarray) -> np.ndarray:
 
 
 class Regions:
-    """The profile likelihoods of a fitted cardioid, and their thresholds."""
+    """The profile likelihoods of a fitted cardioid, and their thresholds at one level."""
 
-    def __init__(self, data: Data, fit: FitResult) -> None:
+    def __init__(self, data: Data, fit: FitResult, level: float) -> None:
         self._fit, self._estimator, self._d = fit, fit._estimator, data.d
-        orders, size = (fit.k,), count_harmonics(fit.k, data.d)
+        orders = (fit.k,)
         self._likelihood = data.samples(orders).likelihood(orders)
         self._inflation = fit._dispersion.inflation
         self._scale = self._inflation * (1 + _BARTLETT * self._inflation / data.n)
-        is_even = isinstance(data, PointData)
-        spread = np.eye(size) / size if is_even else covariance_of_harmonics(data.table(orders))
-        information = data.n / self._inflation * spread
+        information = data.n / self._inflation * data.covariance_of_harmonics(fit.k)
         self._limit = GaussianLimit(
-            self._estimator, information, self._likelihood.mean, fit._dispersion
+            self._estimator, information, self._likelihood.mean, fit._dispersion, level
         )
         # The data may be in fewer cells than were fitted, which moves the peak a little.
         at = Climbs(np.zeros(1, int), fit.mu[None], np.array([fit.rho]))
         self._top = self._climb(at, self._estimator.rho_range, not fit._mu_is_fixed)[1][0]
 
-    def rho_interval(self, level: float) -> Interval:
-        """Return the hull of the values of rho that the test keeps."""
-        fit, (low, high) = self._fit, self._estimator.rho_range
-        wave = harmonics(fit.mu, (fit.k,))
-        error = 1 / math.sqrt(max(wave @ self._limit.information @ wave, 1e-12))
-        trials = np.r_[fit.rho + error * np.r_[-_OFFSETS, 0, _OFFSETS], 0, np.arange(-10, 11) / 10]
-        rho = np.unique(trials.clip(low, high))
-        deviance, mu = self._profile(rho)
+    @functools.cached_property
+    def rho_interval(self) -> Interval:
+        """The hull of the values of rho that the test keeps."""
+        trials = [self._trials_around(self._fit.mu, self._fit.rho), np.arange(-10, 11) / 10]
+        lead = 0.0
+        if self._limit.weighs_signs:
+            rival, gain = self._best_of_other_sign()
+            trials.append(self._trials_around(rival.mu[0], rival.rho[0]))
+            lead = self._deviance(gain) if self._deviance(0.0) > self._limit.critical else 0.0
 
-        @functools.cache
-        def threshold(at: int) -> float:
-            return float(self._limit.thresholds(rho[at], mu[at], level)[0])
+        def score(rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            deviance, mu = self._profile(rho)
+            return deviance + lead * (rho * self._fit.rho < 0), mu
 
-        rows = range(len(rho))
-        ends = (self._last_kept(rho, deviance, rows[::way], threshold) for way in (1, -1))
-        return Interval(*ends)
+        rho = np.unique(np.concatenate(trials).clip(*self._estimator.rho_range))
+        return Interval(*self._ends(rho, score))
 
-    def mu_cap(self, level: float, interval: Interval) -> Cap:
+    def mu_cap(self) -> Cap:
         """Return the smallest cap around the estimate that holds every mu that the test keeps."""
-        fit, k = self._fit, self._fit.k
+        fit, k, interval = self._fit, self._fit.k, self.rho_interval
         everything = math.pi / count_copies(k, self._d)
         if interval.low <= 0 <= interval.high:
             return Cap(fit.mu, math.cos(everything), k)
         weakest = min(interval, key=abs)
         at = self._profile(np.array([weakest]))[1][0]
-        threshold = self._limit.thresholds(weakest, at, level)[1]
+        threshold = self._limit.thresholds(weakest, at)[1]
         # The other sign is another shape, around another axis, and the interval has ruled it out.
         rays, bounds = self._rays(), (0.0, 1.0) if weakest > 0 else (-1.0, 0.0)
 
@@ -90,7 +89,7 @@ class Regions:
             mu = mu.reshape(-1, self._d + 1)
             starts = Climbs(np.zeros(len(mu), int), mu, np.zeros(len(mu)))
             gains = self._climb(starts, bounds, False)[1]
-            return 2 * (self._top - gains.reshape(radii.shape)) / self._scale - threshold
+            return self._deviance(gains.reshape(radii.shape)) - threshold
 
         smallest = 1 / (k * abs(fit.rho) * math.sqrt(np.trace(self._limit.information)))
         doubling = smallest * 2.0 ** np.arange(max(math.log2(0.4 / k / smallest), 0))
@@ -105,6 +104,21 @@ class Regions:
             ladder[rung] + _REFINEMENT * (ladder[rung + 1] - ladder[rung]), (len(rays), 1)
         )
         return Cap(fit.mu, math.cos(_crossing(radii, excess(radii, rays)).max()), k)
+
+    def _deviance(self, gain: Any) -> Any:
+        return 2 * (self._top - gain) / self._scale
+
+    def _trials_around(self, mu: np.ndarray, rho: float) -> np.ndarray:
+        wave = harmonics(mu, (self._fit.k,))
+        error = 1 / math.sqrt(max(wave @ self._limit.information @ wave, 1e-12))
+        return rho + error * np.r_[-_OFFSETS, 0, _OFFSETS]
+
+    def _best_of_other_sign(self) -> tuple[Climbs, float]:
+        sign = -1.0 if self._fit.rho > 0 else 1.0
+        rho = sign * abs(self._fit.rho) * np.array([0.5, 1])
+        starts = Climbs(np.zeros(len(rho), int), self._profile(rho)[1], rho)
+        found, gains = self._climb(starts, (min(sign, 0), max(sign, 0)), True)
+        return highest(found, gains), float(gains.max())
 
     def _climb(self, starts: Climbs, bounds: tuple, is_free: bool) -> tuple[Climbs, np.ndarray]:
         stop, k = new_stop_flag(), self._fit.k
@@ -140,25 +154,31 @@ class Regions:
         climbs = Climbs(np.zeros(len(fixed), int), np.vstack(starts), fixed)
         found, gains = self._climb(climbs, (fixed, fixed), is_free)
         best = gains.reshape(len(starts), -1).argmax(axis=0) * len(rho) + np.arange(len(rho))
-        return 2 * (self._top - gains[best]) / self._scale, found.mu[best]
+        return self._deviance(gains[best]), found.mu[best]
 
-    def _last_kept(
-        self, rho: np.ndarray, deviance: np.ndarray, rows: range, threshold: Callable[[int], float]
-    ) -> float:
-        """Return the end of the interval that lies first along `rows`."""
+    def _ends(self, rho: np.ndarray, score: Callable) -> Iterator[float]:
+        """Yield the least and the greatest rho whose score is under its threshold."""
+        scores, mu = score(rho)
         estimate, zero = (int(np.searchsorted(rho, one)) for one in (self._fit.rho, 0))
-        for at in rows:
+
+        @functools.cache
+        def threshold(at: int) -> float:
+            limit = self._limit
+            return limit.critical if at == zero else float(limit.thresholds(rho[at], mu[at])[0])
+
+        def is_kept(at: int) -> bool:
             # Thresholds fall away from 0, so one that is known rules out most values at no cost.
             known = estimate if zero < estimate <= at or at <= estimate < zero else zero
-            if at == estimate or (
-                deviance[at] <= _HEADROOM * threshold(known) and deviance[at] <= threshold(at)
-            ):
-                break
-        if at == rows[0]:
-            return float(rho[at])
-        beyond = at - rows.step
-        between = rho[at] + _REFINEMENT * (rho[beyond] - rho[at])
-        thresholds = threshold(at) + _REFINEMENT * (threshold(beyond) - threshold(at))
-        excess = self._profile(between)[0] - thresholds
-        excess[0] = min(excess[0], 0)
-        return float(_crossing(between, excess))
+            return scores[at] <= _HEADROOM * threshold(known) and scores[at] <= threshold(at)
+
+        for rows in (range(len(rho)), range(len(rho))[::-1]):
+            at = next(at for at in rows if at == estimate or is_kept(at))
+            if at == rows[0]:
+                yield float(rho[at])
+                continue
+            beyond = at - rows.step
+            between = rho[at] + _REFINEMENT * (rho[beyond] - rho[at])
+            thresholds = threshold(at) + _REFINEMENT * (threshold(beyond) - threshold(at))
+            excess = score(between)[0] - thresholds
+            excess[0] = min(excess[0], 0)
+            yield float(_crossing(between, excess))

@@ -1,7 +1,6 @@
 """The result of a likelihood-ratio test."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +54,7 @@ class LikelihoodRatioResult:
     binned: bool
     _null: Law
     _data: Data
-    _intervals: dict[float, Interval] = field(default_factory=dict)
+    _regions: dict[float, Regions] = field(default_factory=dict)
 
     @property
     def sigma(self) -> float:
@@ -65,18 +64,17 @@ class LikelihoodRatioResult:
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return an interval for rho that holds its level at any signal.
 
-        With no signal it includes 0, and its far end is an upper limit.
+        With no signal it includes 0, and its far end is an upper limit. Above a level of 0.999
+        the thresholds are bounds, so the regions are wider than they need be.
         """
-        if (level := check_level(level)) not in self._intervals:
-            with SERIAL_BLAS:
-                self._intervals[level] = self._regions.rho_interval(level)
-        return self._intervals[level]
+        with SERIAL_BLAS:
+            return self._regions_at(level).rho_interval
 
     def mu_cap(self, level: float = 0.95) -> Cap:
         """Return a region for mu that holds its level. With no signal it is the whole sphere."""
         self.fit._require_estimated_mu()
         with SERIAL_BLAS:
-            return self._regions.mu_cap(check_level(level), self.rho_interval(level))
+            return self._regions_at(level).mu_cap()
 
     def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
         """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
@@ -96,8 +94,7 @@ class LikelihoodRatioResult:
             f"             {'an upper bound, ' * self.is_bound}from {self.method}"
         ) + describe_resampling(self.binned, self.fit._dispersion)
 
-    @cached_property
-    def _regions(self) -> Regions:
+    def _regions_at(self, level: float) -> Regions:
         fit, d = self.fit, self._data.d
         if not isinstance(fit, FitResult) or not (
             d == 1
@@ -109,4 +106,6 @@ class LikelihoodRatioResult:
                 f"on S^2, and k = 1 up to d = {MAX_DIMENSION_OF_REGIONS}; got k={fit.k} on S^{d}. "
                 "At a clear signal, use the asymptotic .fit.rho_interval() and .fit.mu_cap()."
             )
-        return Regions(self._data, fit)
+        if (level := check_level(level)) not in self._regions:
+            self._regions[level] = Regions(self._data, fit, level)
+        return self._regions[level]

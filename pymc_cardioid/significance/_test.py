@@ -13,13 +13,13 @@ from ..counts._counts import Counts
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import Law, check_distribution, highest_order, uniform_law
 from ..distribution._stacks import Laws
-from ..estimation._data import AnyEstimator, PointData, check_data, log_likelihood
+from ..estimation._data import check_data, log_likelihood
 from ..estimation._estimator import Estimator
 from ..estimation._fit import check_estimator, fit_data, warn_if_overdispersed
 from ..estimation._samples import Samples
-from ..gof._binning import resampled_form, was_binned
+from ..estimation._series_estimator import AnyEstimator
+from ..gof._binning import resampled_form
 from ..gof._bootstrap import Hypothesis, bootstrap, check_resampling
-from ..gof._ties import warn_about_ties
 from ..sphere._polynomials import gegenbauer
 from ._far_tail import choose_tail, limit_tail
 from ._result import LikelihoodRatioResult
@@ -105,8 +105,7 @@ def likelihood_ratio_test(
         )
     seen = resampled_form(data, highest_order(estimator), binned)
     plan = check_resampling(seen, n_resamples, rng, workers, progressbar)
-    if isinstance(data, PointData):
-        warn_about_ties(data.x)
+    data.warn_about_ties()
     fit = fit_data(data, estimator)
     warn_if_overdispersed(fit)
     statistic = max(2 * (fit.loglik - log_likelihood(data, null)), 0.0)
@@ -124,7 +123,7 @@ def likelihood_ratio_test(
         fit,
         method,
         is_bound,
-        was_binned(data, seen),
+        seen.was_binned,
         null,
         seen,
     )

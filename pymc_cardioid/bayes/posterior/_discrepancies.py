@@ -11,12 +11,12 @@ from ...checks._directions import require_rows
 from ...compute._parallel import StopFlag
 from ...compute._vectors import lengths
 from ...distribution._stacks import Cardioids, Series
-from ...estimation._data import CellData, PointData
+from ...estimation._cell_data import CellData
+from ...estimation._point_data import PointData
 from ...estimation._samples import Points, Tallies
 from ...gof._averages import average_against_reference
 from ...gof._battery import WEIGHTS, AnyBattery
 from ...gof._binned_statistics import count_bins
-from ...gof._ties import warn_about_ties
 from ...sphere._coordinates import circle_points
 from ...sphere._harmonics import harmonics
 from ..distributions._model_check import observed_counts, observed_directions
@@ -77,9 +77,9 @@ class OfDirections:
         self._site = site = sites_in(rv)[0]
         x = _as_rows(observed_directions(model, rv), site.d)
         require_rows(x, 2, rv.name)
-        warn_about_ties(x)
         is_cardioid = isinstance(rv.owner.op, SphericalCardioidRV | CircularCardioidRV)
         self.data, self.k, self.size = PointData(x), site.k, x.size
+        self.data.warn_about_ties()
         self.outputs = [rv, *site.params] if is_cardioid else [rv]
         self._rng, self._is_mixture = rng, isinstance(rv.owner.op, MixtureRV)
         if self._is_mixture:  # PyTensor 2 picks the components in a slow loop, so NumPy does it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks._arguments import warn
+from ._arguments import warn
 
 # Ties inflate a statistic by up to about the mean number of twins that a point has.
 _HARMLESS_TWINS = 0.1
