@@ -56,6 +56,17 @@ def _gain(z: np.ndarray, signal: Any) -> np.ndarray:
     return signal * (2 * z - signal)
 
 
+def _best_gain(z: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Return each row's best gain, for a signal between 0 and each column's reach."""
+    if not reach.any():
+        return np.zeros(len(z))
+    top = z.max(axis=1).clip(0)
+    gains, is_cut = top**2, top > reach.min()
+    cut = np.maximum(z[is_cut], 0)
+    gains[is_cut] = _gain(cut, np.minimum(cut, reach)).max(axis=1)
+    return gains
+
+
 class _Gains(NamedTuple):
     """Twice the best gain of each draw, with something held fixed."""
 
@@ -113,16 +124,16 @@ class GaussianLimit:
         floors = [self.dispersion.quantile(self.level, df) for df in (1, d)]
         return np.maximum(found, floors) if is_free else found
 
-    def _reach(self, unit: np.ndarray | float, mean: np.ndarray | float) -> tuple[Any, Any]:
+    def _reach(self, unit: np.ndarray, mean: np.ndarray | float) -> list[np.ndarray]:
         """Return the least and the greatest signal that the range of rho allows."""
-        low, high = self.estimator.rho_range
-        if self.estimator.mu is not None:
-            return low and -np.inf, high and np.inf
-        return tuple(unit * end / np.maximum(1 + end * mean, 1e-6) for end in (low, high))
+        # With mu known no search inflates the gain, so only a bound at 0 matters.
+        stretch = 1.0 if self.estimator.mu is None else 1e9
+        ends = self.estimator.rho_range
+        return [stretch * unit * end / np.maximum(1 + end * mean, 1e-6) for end in ends]
 
     def _isotropic(self, rho: float, noise: np.ndarray) -> _Gains:
         """Order 1 of points, in any dimension, needs no search."""
-        unit = math.sqrt(self.information[0, 0])
+        unit = np.sqrt(self.information[0, 0])
         along = best = rho * unit + noise[:, 0]
         if self.estimator.mu is None:
             best = np.sqrt(along**2 + _chi_squares(noise[:, 1], self.estimator.d))
@@ -153,12 +164,13 @@ class GaussianLimit:
         scores, units, signals, low, high = (
             np.asarray(x, dtype) for x in (scores, units, signals, *self._reach(lengths, means))
         )
+        if rho < 0:
+            units, signals, low, high = -units, -signals, -high, -low
         gains = []
-        for part in np.array_split(scores, 1 + len(scores) * len(axes) // 2**16):
+        for part in np.array_split(scores, 1 + len(scores) * len(axes) // 2**17):
             z = part @ units.T
-            allowed = _gain(z, np.minimum(np.maximum(z, low), high))
-            # The gain takes the sign of the rho that gives it.
-            signed = np.copysign(allowed, z if rho >= 0 else -z, out=allowed)
-            by_sign = np.maximum([signed[:, 0], signed.max(axis=1), -signed.min(axis=1)], 0)
-            gains.append([_gain(z, signals).max(axis=1), *by_sign])
+            best = [_best_gain(z[:, :1], high[:1]), _best_gain(z, high), _best_gain(-z, -low)]
+            z *= 2 * signals
+            z -= signals**2
+            gains.append([z.max(axis=1), *best])
         return _Gains(*np.concatenate(gains, axis=1))

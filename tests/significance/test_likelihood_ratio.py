@@ -118,6 +118,37 @@ def test_regions_at_a_clear_signal_are_the_asymptotic_ones(d, k, rho):
     assert test.mu_cap().degrees == pytest.approx(test.fit.mu_cap().degrees, rel=0.2)
 
 
+def test_the_interval_leaves_zero_when_the_test_rejects():
+    # Only the most uneven tenth of these samples can be significant.
+    samples = reference.uniform(2000 * 100, 2, 1).reshape(2000, 100, 3)
+    spreads = np.linalg.eigvalsh(samples.mT @ samples / 100 - np.eye(3) / 3)
+    extreme = samples[np.argsort(-np.abs(spreads).max(axis=1))[:200]]
+    tests = [pc.likelihood_ratio_test(x, 2, **ONE) for x in extreme]
+    left = np.array([np.prod(test.rho_interval()) > 0 for test in tests])
+    assert 0.03 < left.sum() / 2000 < 0.06
+    assert min(test.statistic for test, gone in zip(tests, left, strict=True) if gone) > 9.5
+
+
+def test_the_other_sign_is_kept_in_a_large_sample():
+    # Equal and opposite quadrupoles along two axes fit both signs equally well.
+    cells = pc.Counts.from_healpix(np.ones(768), nest=False)
+    x, y, _ = cells.centers.T
+    for strength in np.linspace(1.5e-3, 6e-3, 7):
+        values = np.round(1e5 * (1 + strength * (x**2 - y**2)))
+        low, high = pc.likelihood_ratio_test(
+            pc.Counts.from_healpix(values, nest=False), 2, **ONE
+        ).rho_interval()
+        assert low == pytest.approx(-high, rel=0.02)
+
+
+@pytest.mark.parametrize("level", [0.68, 0.9973, 0.999, 1 - 5.7e-7])
+def test_a_high_level_is_not_cut_short_by_the_simulation(level):
+    x = pc.spherical_cardioid([0, 1], 0.4).rvs(20_000, 1)
+    test = pc.likelihood_ratio_test(x, **ONE)
+    ratio = np.ptp(test.rho_interval(level)) / np.ptp(test.fit.rho_interval(level))
+    assert 0.99 < ratio < 1.1
+
+
 def test_a_known_mu_gives_the_plain_profile_interval():
     x = pc.spherical_cardioid(MU, 0.3, 2).rvs(1000, 1)
     test, waves = pc.likelihood_ratio_test(x, 2, mu=MU, **ONE), reference.polynomial(x @ MU, 2, 2)
