@@ -47,6 +47,8 @@ def _has(thing: Any, *members: str) -> bool:
 
 
 def _stacked(parts: list[Carried], name: str, axis: int) -> Carried:
+    if not parts:
+        return Carried(np.empty(0))
     if len({part.values.shape for part in parts}) > 1:
         raise ValueError(f"{name} has rows of different lengths. Make them all equal.")
     units = [part.unit for part in parts if not part.masked.all()]
@@ -159,6 +161,10 @@ def _with_unit(carried: Carried, library_unit: Any) -> Carried:
     return carried if unit.size == 1 else replace(carried, values=carried.values * unit.size)
 
 
+def _has_zone(arrow_type: Any) -> bool:
+    return bool(getattr(getattr(arrow_type, "value_type", arrow_type), "tz", None))
+
+
 def unpack(thing: Any, name: str) -> Carried:
     """Take an input apart. What has been through here passes unchanged."""
     if isinstance(thing, Carried):
@@ -172,14 +178,17 @@ def unpack(thing: Any, name: str) -> Carried:
         return _from_sky(thing, name)
     if _has(thing, "colnames"):  # An astropy table, or one row of it.
         return _stacked([unpack(thing[column], name) for column in thing.colnames], name, -1)
+    if _has(thing, "get_columns") or _has(thing, "column_names", "columns"):  # Polars, or Arrow
+        columns = thing.get_columns() if _has(thing, "get_columns") else thing.columns
+        return _stacked([unpack(column, name) for column in columns], name, -1)
     if _has(thing, "magnitude", "units"):  # pint
         return _with_unit(unpack(thing.magnitude, name), thing.units)
     if isinstance(thing, list | tuple) and _holds_more_than_values(thing):
         return _from_cells(thing, name)
     # Polars and Arrow would give NumPy a time with a zone in UTC.
-    if _has(thing, "to_list") and getattr(thing.dtype, "time_zone", None):
+    if _has(thing, "to_list", "dtype") and getattr(thing.dtype, "time_zone", None):
         return unpack(thing.to_list(), name)
-    if _has(thing, "to_pylist") and getattr(getattr(thing, "type", None), "tz", None):
+    if _has(thing, "to_pylist", "type") and _has_zone(thing.type):
         return unpack(thing.to_pylist(), name)
     carried = _from_array(thing, name)
     if isinstance(thing, np.ndarray):
