@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..checks._arguments import check_level
+from ..checks._arguments import check_level, warn
 from ..counts._dispersion import Dispersion
 from ..distribution._series import FrozenSeries
 from ..sphere._caps import Cap, format_angles
@@ -89,7 +89,7 @@ class SeriesFitResult(Fitted):
         return pd.DataFrame(columns, pd.Index(self.k, name="order"))
 
     def rho_interval(self, level: float = 0.95) -> list[Interval]:
-        """Return the asymptotic interval of each rho. That of a weak term covers too seldom."""
+        """Return the asymptotic interval of each rho, with a warning if a term is weak."""
         margins = math.sqrt(self._dispersion.quantile(check_level(level), 1)) * self.se_rho
         self._warn_if_weak()
         low, high = self.rho - margins, self.rho + margins
@@ -131,12 +131,25 @@ class SeriesFitResult(Fitted):
             notes.append(
                 "the density touches 0, so there are no standard errors, and p-values are rough."
             )
-        weak = [str(k) for k, p in zip(self.k, self._pvalues, strict=True) if p > WEAK_LEVEL]
-        if weak and not self._is_weak:
+        if self._weak_orders and not self._is_weak:
             notes.append(
-                f"order {', '.join(weak)} cannot be told from 0: see pc.likelihood_ratio_test."
+                f"order {self._weak_orders} cannot be told from 0: see pc.likelihood_ratio_test."
             )
         return self._report(lines, notes)
+
+    def _warn_if_weak(self) -> None:
+        if self._weak_orders and not self._is_weak:
+            warn(
+                f"The signal of order {self._weak_orders} is weak: it cannot be told from 0, and "
+                "its region may cover the truth far less often than its level. Drop that order, "
+                "or bound it with the posterior of pc.cardioid_model."
+            )
+        super()._warn_if_weak()
+
+    @property
+    def _weak_orders(self) -> str:
+        pairs = zip(self.k, self._pvalues, strict=True)
+        return ", ".join(str(k) for k, pvalue in pairs if pvalue > WEAK_LEVEL)
 
     @property
     def _is_weak(self) -> bool:

@@ -105,6 +105,7 @@ def test_kerinci(survey_file, species, gains):
     assert_allclose([fit.loglik + fit.n * np.log(2 * np.pi) for fit in fits], gains, atol=0.002)
 
 
+@pytest.mark.filterwarnings("ignore:The signal of order 2 is weak")
 @pytest.mark.parametrize(("state", "rho", "day"), [("MN", 0.035, 196), ("FL", 0.087, 287)])
 def test_births(state, rho, day):
     births = pc.load_births()
@@ -117,6 +118,7 @@ def test_births(state, rho, day):
     assert (round(fit.rho[0], 3), round(fit.mu_cap()[0].peak(unit=365.25).angle)) == (rho, day)
 
 
+@pytest.mark.filterwarnings("ignore:The signal of order 3 is weak")
 @pytest.mark.parametrize("d", [1, 2])
 def test_errors_match_the_scatter_of_estimates(d):
     law = law_on(d, (0.4, 0.4, 0), (1, 2, 3))

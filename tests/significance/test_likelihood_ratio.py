@@ -169,6 +169,18 @@ def test_a_weak_fit_says_so():
     assert "likelihood_ratio_test" not in repr(pc.fit(pc.load_comets()[["x", "y", "z"]], 2))
 
 
+def test_a_weak_term_of_a_clear_series_says_so():
+    edges = np.arange(25)
+    hours = pc.Counts.from_bins(np.ones(24), edges, unit=24)
+    law = pc.spherical_cardioid([1, 0], [0.5, 0.3], k=(1, 2))
+    exact = pc.Counts.from_bins(np.rint(1000 * hours.expected(law)), edges, unit=24)
+    fit = pc.fit(exact, k=(1, 2, 3))
+    for region in (fit.rho_interval, fit.mu_cap):
+        with pytest.warns(UserWarning, match="order 3 is weak"):
+            region()
+    assert pc.fit(exact, k=(1, 2)).rho_interval()[1].low > 0.25
+
+
 X = reference.uniform(40, 2, 1)
 
 
