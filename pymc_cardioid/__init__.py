@@ -131,7 +131,7 @@ __all__ = [
     "to_lat_lon",
     "uniformity_test",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -42,7 +42,7 @@ class LikelihoodRatioResult:
     >>> result = pc.likelihood_ratio_test(pc.load_comets()[["x", "y", "z"]], k=2, rng=1)
     >>> low, high = result.rho_interval()
     >>> print(f"{result.sigma:.1f} sigma, rho from {low:.2f} to {high:.2f}")
-    4.1 sigma, rho from 0.25 to 0.64
+    4.1 sigma, rho from 0.22 to 0.64
     """
 
     statistic: float
