@@ -1,9 +1,11 @@
 """Build the manual, in the root of the repository: sphinx-build -W -c docs . build/manual."""
 
+import dataclasses
 import inspect
 import re
 import shutil
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -21,7 +23,10 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 # Shapes such as (n, d + 1) in a type are no references.
 napoleon_use_param = napoleon_use_rtype = False
+napoleon_google_docstring = False
+napoleon_custom_sections = [("Attributes", "params_style")]  # An entry may have several names.
 html_theme = "pydata_sphinx_theme"
+html_theme_options = {"header_links_before_dropdown": 6}
 html_title = project
 
 
@@ -57,9 +62,20 @@ def add_contents(app: Sphinx, name: str, source: list[str]) -> None:
     """Take the contents from the README's table of pages, so that the Markdown stays plain."""
     if name == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((docs/\w+)\.md\)", source[0], re.MULTILINE)
-        source[0] += "\n".join(
-            ["\n```{toctree}", ":hidden:", *pages, "docs/reference/index", "```"]
-        )
+        entries = [f"{Path(page).name.capitalize()} <{page}>" for page in pages]
+        entries.insert(pages.index("docs/interface") + 1, "docs/reference/index")
+        source[0] += "\n".join(["\n```{toctree}", ":hidden:", *entries, "```"])
+
+
+def keep_colons(app: Sphinx, kind: str, *details: Any) -> None:
+    """Give a property an empty type, or Napoleon takes the words before a colon for one."""
+    if kind == "property" and (lines := details[-1]):
+        lines[0] = f": {lines[0]}"
+
+
+def hide_constructors(app: Sphinx, kind: str, name: str, thing: Any, *_: Any) -> Any:
+    """Show no arguments for the classes that functions make, since some fields are private."""
+    return ("", None) if kind == "class" and dataclasses.is_dataclass(thing) else None
 
 
 def copy_front_page(app: Sphinx, error: Exception | None) -> None:
@@ -69,7 +85,9 @@ def copy_front_page(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    """Register the three steps."""
+    """Register the steps."""
     app.connect("builder-inited", write_reference)
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-docstring", keep_colons, priority=0)
+    app.connect("autodoc-process-signature", hide_constructors)
     app.connect("build-finished", copy_front_page)

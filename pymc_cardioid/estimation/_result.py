@@ -155,7 +155,7 @@ class FitResult(Fitted):
 
     @property
     def se_mu(self) -> float:
-        """That of mu, in radians along each tangent. NaN at the boundary, or if mu was fixed."""
+        """The error of mu, in radians along each tangent. NaN at the boundary, or if fixed."""
         return math.nan if self._mu_is_fixed else math.sqrt(self._variances.mu / self.n)
 
     def rho_interval(self, level: float = 0.95) -> Interval:
