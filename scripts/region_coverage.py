@@ -57,18 +57,18 @@ def shares(sky: str, k: int, n: int, rho: float, replications: int) -> np.ndarra
     return np.mean(hits, axis=0)
 
 
-def main(replications: int, skies: list[str], workers: int) -> None:
+def main(replications: int, skies: list[str], orders: list[int], workers: int) -> None:
     print("| Data | k | n |", " | ".join(f"{rho:g}" for rho in RHOS), "| Asymptotic |")
     print("|---|--:|--:|" + "--:|" * (len(RHOS) + 1))
     with ProcessPoolExecutor(workers) as pool:
-        for sky, k, n in itertools.product(skies, (1, 2, 4), (50, 600)):
+        for sky, k, n in itertools.product(skies, orders, (50, 600)):
             jobs = [pool.submit(shares, sky, k, n, rho, replications) for rho in RHOS]
             rows = 100 * np.array([job.result() for job in jobs])
             cells = " | ".join(f"{interval:.1f}, {cap:.1f}" for interval, cap, _ in rows)
             head = f"| {sky} | {k} | {n} |"
             print(head, cells, f"| {rows[1:-1, 2].min():.0f} |", flush=True)
     print("\n| Data | k | Interval | Cap |\n|---|--:|--:|--:|")
-    for sky, k in itertools.product(skies, (1, 2, 4)):
+    for sky, k in itertools.product(skies, orders):
         print("| {} | {} | {:.2f} | {:.2f} |".format(sky, k, *widths(sky, k)), flush=True)
 
 
@@ -76,5 +76,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--skies", nargs="*", default=["circle", "sphere", "masked"])
+    parser.add_argument("--orders", nargs="*", type=int, default=[1, 2, 4])
     parser.add_argument("--workers", type=int, default=2)
     main(**vars(parser.parse_args()))
