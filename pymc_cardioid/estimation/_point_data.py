@@ -24,7 +24,7 @@ from ._result import FitResult
 from ._samples import Points, PointSource
 from ._series_estimator import AnyEstimator, SeriesEstimator
 
-# Nodes for at least this order make the information of points on S^2 good to four digits.
+# Nodes for at least this order make the information of points on S^2 good to 0.1 %.
 _QUADRATURE_ORDER = 10
 
 
