@@ -1,7 +1,8 @@
 """pc.sample against an earlier commit of this package, and against plain pm.sample.
 
 Each job runs in a process of its own, on one core, after a short run that fills the compiler's
-cache. The times include building the steps, and the pilots.
+cache. The times include building the steps, and the pilots. The jobs take turns for a few rounds,
+each with its own seed. The table has the medians, and the range of each ratio.
 """
 
 import argparse
@@ -15,12 +16,13 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from timing import ROOT, describe_machine, earlier_source, seconds
 
 MODELS = ["k=1", "k=2", "k=4", "hierarchical", "mixture"]
 
 
-def time_sampling(name: str, sampler: str) -> list[float]:
+def time_sampling(name: str, sampler: str, seed: str) -> list[float]:
     import arviz as az
     import pymc as pm
 
@@ -36,7 +38,7 @@ def time_sampling(name: str, sampler: str) -> list[float]:
         pc.sample if sampler == "pc" else partial(pm.sample, nuts_sampler="pymc"),
         model=model,
         cores=1,
-        random_seed=1,
+        random_seed=int(seed),
         progressbar=False,
         compute_convergence_checks=False,
         **options,
@@ -47,8 +49,7 @@ def time_sampling(name: str, sampler: str) -> list[float]:
     return [time.perf_counter() - start, float(az.ess(idata, var_names=["rho"])["rho"].min())]
 
 
-def time_check(name: str, sampler: str) -> list[float]:
-    import numpy as np
+def time_check() -> list[float]:
     import pymc as pm
     import xarray as xr
 
@@ -73,21 +74,30 @@ def in_process(source: Path, *job: str) -> list[float]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def main(commit: str, models: list[str]) -> None:
+def with_range(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.1f}x ({ratios.min():.1f} to {ratios.max():.1f})"
+
+
+def main(commit: str, models: list[str], rounds: int) -> None:
     print(describe_machine(), "\n\nSeconds, and effective draws of rho for each second.\n")
     print(f"| Model | `pm.sample` | {commit} | `pc.sample` | Time saved | Gain in draws |")
     print("|---|--:|--:|--:|--:|--:|")
     with earlier_source(commit) as earlier:
+        jobs = [(ROOT, "pm"), (earlier, "pc"), (ROOT, "pc")]
         for name in models:
             runs = [
-                in_process(source, name, sampler)
-                for source, sampler in [(ROOT, "pm"), (earlier, "pc"), (ROOT, "pc")]
+                [in_process(source, name, sampler, str(seed)) for source, sampler in jobs]
+                for seed in range(1, rounds + 1)
             ]
-            _, (old, old_ess), (new, new_ess) = runs
-            cells = [f"{elapsed:.1f} s, {ess / elapsed:.0f}" for elapsed, ess in runs]
-            ratios = [f"{old / new:.1f}x", f"{new_ess / new / (old_ess / old):.1f}x"]
+            times, draws = np.transpose(runs)
+            speeds = draws / times
+            cells = [
+                f"{np.median(elapsed):.1f} s, {np.median(speed):.0f}"
+                for elapsed, speed in zip(times, speeds, strict=True)
+            ]
+            ratios = [with_range(times[1] / times[2]), with_range(speeds[2] / speeds[1])]
             print("|", " | ".join([name, *cells, *ratios]), "|", flush=True)
-        old, new = (in_process(source, "check", "") for source in (earlier, ROOT))
+        old, new = (in_process(source, "check") for source in (earlier, ROOT))
     print(
         f"\nThe check of a mixture, n = 2,000: {1000 * old[0]:.0f} ms and {1000 * new[0]:.0f} ms "
         f"for each draw ({old[0] / new[0]:.1f}x). Mean discrepancy {old[1]:.2f} and {new[1]:.2f}."
@@ -98,11 +108,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="fa83517", help="the commit to compare with")
     parser.add_argument("--models", nargs="*", default=MODELS, choices=MODELS)
-    parser.add_argument("--job", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--job", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.job:
         logging.disable(logging.WARNING)
-        timed = time_check if arguments.job[0] == "check" else time_sampling
-        print(json.dumps(timed(*arguments.job)))
+        job = arguments.job
+        print(json.dumps(time_check() if job == ["check"] else time_sampling(*job)))
     else:
-        main(arguments.commit, arguments.models)
+        main(arguments.commit, arguments.models, arguments.rounds)
