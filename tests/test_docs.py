@@ -17,7 +17,14 @@ CODE = {
 }
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name == "bayes.md" else ())
+        for page in PAGES
+        if CODE[page]
+    ],
+)
 def test_code_runs(page, tmp_path, monkeypatch, short_chains):
     monkeypatch.chdir(tmp_path)
     # PyMC keeps the stderr that it first sees, and capsys would close that.

@@ -49,6 +49,7 @@ def test_dipole(run):
     assert figures == {"dipole.png"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle", "births"])
 def test_bayesian_examples(run, short_chains, name):
     report, figures = run(f"examples/{name}.py", "--draws", 15)

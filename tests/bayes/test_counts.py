@@ -94,6 +94,7 @@ def test_the_condensed_sum_of_a_fine_map_is_the_plain_one(d):
             assert_allclose(ours(point), theirs(point), rtol=1e-12, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_weak_signal_matches_quadrature():
     counts = MASKED.simulate(pc.spherical_cardioid(MU[0], 0.1, 2), 3000, 1)
     with pc.cardioid_model(counts, 2):
@@ -116,6 +117,7 @@ def test_a_weak_signal_matches_quadrature():
     assert np.abs(sampled - special.softmax(logs).cumsum()).max() < 0.04
 
 
+@pytest.mark.slow
 def test_every_chain_finds_a_girdle_and_the_check_tells_the_orders():
     counts, pvalues = MASKED.simulate(pc.spherical_cardioid(MU[0], -0.1, 2), 200_000, 1), {}
     for k in (1, 2):
@@ -128,7 +130,10 @@ def test_every_chain_finds_a_girdle_and_the_check_tells_the_orders():
     assert pvalues[2] > 0.05
 
 
-@pytest.mark.parametrize("sampler", ["ours", "pymc", "nutpie", "numpyro"])
+@pytest.mark.parametrize(
+    "sampler",
+    ["ours", "pymc", *(pytest.param(one, marks=pytest.mark.slow) for one in ("nutpie", "numpyro"))],
+)
 def test_a_series_of_overdispersed_counts(sampler):
     if sampler != "ours" and not importlib.util.find_spec(sampler):
         pytest.skip(f"{sampler} is not installed")

@@ -8,6 +8,8 @@ from scipy import special, stats
 import pymc_cardioid as pc
 from tests import reference
 
+pytestmark = pytest.mark.slow
+
 QUICK = {
     "tune": 250,
     "chains": 2,

@@ -67,6 +67,7 @@ def test_an_arc_across_the_cut_is_refused(bounds):
 
 @pytest.mark.filterwarnings("ignore:Scan return signature")  # PyMC 5.28.2 says so of itself.
 @pytest.mark.parametrize(("lower", "upper"), [(-1, 2.5), (0.5, None), (None, 0)])
+@pytest.mark.slow
 def test_an_arc_within_the_cut_has_the_right_density_and_draws(lower, upper):
     law = pm.Truncated.dist(pc.CircularCardioid.dist(4.0, 0.5, 2), lower, upper, size=2000)
     grid = np.linspace(-8, 8, 40_001)

@@ -7,8 +7,9 @@ from scipy import stats
 
 import pymc_cardioid as pc
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning", "ignore:.*fork.*:RuntimeWarning")
 @pytest.mark.parametrize(("k", "log_bayes_factor"), [(1, -1.34), (2, 7.72), (3, -0.08), (4, 1.99)])
 def test_smc_gives_the_bayes_factors(paper_comets, k, log_bayes_factor):

@@ -26,6 +26,7 @@ def assert_matches_quadrature(idata, x, k, size=40):
 @pytest.mark.parametrize(
     ("k", "negative", "pvalue"), [(1, 0, 0.028), (2, 0.035, 0.11), (3, 0, None), (4, 0.696, None)]
 )
+@pytest.mark.slow
 def test_the_papers_comets(paper_comets, k, negative, pvalue):
     x = paper_comets["long"]
     with pc.cardioid_model(x, k):
@@ -40,7 +41,12 @@ def test_the_papers_comets(paper_comets, k, negative, pvalue):
 
 @pytest.mark.parametrize(
     ("d", "k", "rho", "n"),
-    [(1, 1, 0.9, 2000), (1, 3, 0.3, 150), (2, 2, -0.7, 200), (2, 4, 0.5, 3000)],
+    [
+        (1, 1, 0.9, 2000),
+        (1, 3, 0.3, 150),
+        (2, 2, -0.7, 200),
+        pytest.param(2, 4, 0.5, 3000, marks=pytest.mark.slow),
+    ],
 )
 def test_simulated_data(d, k, rho, n):
     dist = pc.spherical_cardioid(reference.direction(d), rho, k)
@@ -60,6 +66,7 @@ def assert_every_chain_points_at(idata, name, truth, cosine):
     assert (np.median(np.abs(idata.posterior[name].values @ truth), axis=1) > cosine).all()
 
 
+@pytest.mark.slow
 def test_hierarchy_with_a_shared_axis():
     axis, rhos, rng = reference.direction(2), np.array([-0.3, -0.6, -0.9]), np.random.default_rng(1)
     x = np.vstack([pc.spherical_cardioid(axis, rho, 2).rvs(500, rng) for rho in rhos])
@@ -76,6 +83,7 @@ def test_hierarchy_with_a_shared_axis():
     assert check.pvalue > 0.02
 
 
+@pytest.mark.slow
 def test_mixture_of_a_girdle_and_a_tight_cluster():
     axis, center = reference.uniform(2, 2, 1)
     cluster = stats.vonmises_fisher(center, 80).rvs(200, random_state=1)
@@ -102,6 +110,7 @@ def test_mixture_of_a_girdle_and_a_tight_cluster():
     assert misfits.pvalue == 0
 
 
+@pytest.mark.slow
 def test_loo_ranks_the_orders():
     x, fits = pc.spherical_cardioid([0, 0, 1], 0.9, 2).rvs(300, 1), {}
     for k in (1, 2):

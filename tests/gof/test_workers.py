@@ -63,6 +63,7 @@ class DieInSecondTask(WorkerPlugin):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_dask_cluster_also_with_a_lost_worker(tmp_path):
     expected, marker = resampled(1), tmp_path / "died"
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}

@@ -96,6 +96,7 @@ def test_level(draw, k):
 
 
 @pytest.mark.parametrize(("d", "k", "rho"), [(1, 2, 0.1), (2, 2, 0), (2, 2, -0.3), (4, 1, 0.2)])
+@pytest.mark.slow
 def test_regions_cover_at_a_weak_signal(d, k, rho):
     law = pc.spherical_cardioid(reference.direction(d), rho, k)
     tests = [pc.likelihood_ratio_test(x, k, **ONE) for x in law.rvs((120, 300), 1)]
@@ -118,6 +119,7 @@ def test_regions_at_a_clear_signal_are_the_asymptotic_ones(d, k, rho):
     assert test.mu_cap().degrees == pytest.approx(test.fit.mu_cap().degrees, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_interval_leaves_zero_when_the_test_rejects():
     # Only the most uneven tenth of these samples can be significant.
     samples = reference.uniform(2000 * 100, 2, 1).reshape(2000, 100, 3)
