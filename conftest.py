@@ -9,6 +9,8 @@ import pytest
 ROOT = Path(__file__).parent
 
 os.environ["MPLBACKEND"] = "agg"
+# The tests' models are small, so PyMC 5 spends longer on optimising their C than on running it.
+os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags=-O1")
 
 
 @pytest.fixture(autouse=True)
