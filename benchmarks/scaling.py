@@ -1,4 +1,4 @@
-"""Time and memory as n and d grow, the first call, and the delay after Ctrl-C. For Linux."""
+"""Time and memory as n and d grow, and the delay after Ctrl-C. For Linux."""
 
 import signal
 import subprocess
@@ -8,7 +8,8 @@ import time
 from timing import describe_machine
 
 PRELUDE = """
-import time, numpy as np, pymc_cardioid as pc
+import signal, time, numpy as np, pymc_cardioid as pc
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore Ctrl-C.
 def test(n, d, resamples):
     x = pc.spherical_cardioid(np.eye(d + 1)[0], 0.5, 2).rvs(n, 1)
     print(flush=True)
