@@ -40,19 +40,21 @@ def test_the_papers_comets(paper_comets, k, negative, pvalue):
 
 
 @pytest.mark.parametrize(
-    ("d", "k", "rho", "n"),
+    ("d", "k", "rho", "n", "draws"),
     [
-        (1, 1, 0.9, 2000),
-        (1, 3, 0.3, 150),
-        (2, 2, -0.7, 200),
-        pytest.param(2, 4, 0.5, 3000, marks=pytest.mark.slow),
+        (1, 1, 0.9, 2000, 600),
+        # Chains that seldom jump give 0.29 effective draws for each draw here. It takes long
+        # chains to tell that from a quarter.
+        (1, 3, 0.3, 150, 2400),
+        (2, 2, -0.7, 200, 600),
+        pytest.param(2, 4, 0.5, 3000, 600, marks=pytest.mark.slow),
     ],
 )
-def test_simulated_data(d, k, rho, n):
+def test_simulated_data(d, k, rho, n, draws):
     dist = pc.spherical_cardioid(reference.direction(d), rho, k)
     x = dist.rvs(n, 1)
     with pc.cardioid_model(x, k):
-        idata = pc.sample(600, tune=300, **QUIET)
+        idata = pc.sample(draws, tune=300, **QUIET)
     assert_matches_quadrature(idata, x, k, size=50)
     assert pc.credible_cap(idata, k, level=0.999, sign=np.sign(rho)).contains(dist.mu)
 
