@@ -1,0 +1,128 @@
+"""One of everything that a user can store, and what can be read off each.
+
+Run with the package of a release, this writes that release's pickle and its readings:
+
+    PYTHONPATH=path/to/release python tests/stored/samples.py tests/stored/format-N.pickle.xz
+
+The files of a release are never written again.
+"""
+
+import lzma
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import pymc_cardioid as pc
+
+FEW = {"n_resamples": 39, "rng": 1}
+HOURLY = np.array([41, 60, 95, 88, 70, 71, 80, 62, 33, 20, 19, 30])
+
+
+def law_on(d, k):
+    axis = pc.normalize([0.3, 0.5, 0.8, -0.2][: d + 1])
+    return pc.spherical_cardioid(axis, (0.4, 0.3) if k == (1, 2) else 0.7, k)
+
+
+def all_counts():
+    edges, spots = np.arange(0, 25, 2), pc.spherical_cardioid([0, 0, 1], 0).rvs(30, 1)
+    north = {"nest": False, "where": lambda x: x[:, 2] > 0.5}
+    cells = {
+        "map": pc.Counts.from_healpix(np.ones(48), exposure=np.arange(48) + 40, **north),
+        "detectors": pc.Counts.from_detectors(spots, np.ones(30), exposure=lambda x: 2 + x[:, 0]),
+    }
+    return {name: one.simulate(law_on(2, 1), 40_000, 1) for name, one in cells.items()} | {
+        "bins": pc.Counts.from_bins(HOURLY, edges, unit=24, where=edges[1:] != 6),
+        "overdispersed": pc.Counts.from_bins(9 * HOURLY, edges, unit=24, overdispersed=True),
+        "exposed": pc.Counts.from_bins(
+            HOURLY[:6], edges[:7], unit=24, exposure=lambda x: 2 + x[:, 0]
+        ),
+        "events": pc.Counts.from_events(law_on(1, 1).rvs(900, 1), where=lambda x: x[:, 0] > -0.2),
+    }
+
+
+def build():
+    circle, sphere, higher = (law_on(d, 1 if d == 3 else 2).rvs(300, 1) for d in (1, 2, 3))
+    both, counts = law_on(1, (1, 2)).rvs(400, 1), all_counts()
+    things = counts | {f"fit of {name}": pc.fit(one) for name, one in counts.items()}
+    # These cells are merged for the resamples, and the result keeps only the merged ones.
+    fine = pc.Counts.from_bins(np.ones(1100), np.arange(1101), unit=2200)
+    things |= {
+        "fit": pc.fit(sphere, 2),
+        "fit in four dimensions": pc.fit(higher),
+        "fit by moments": pc.fit(circle, 2, method="mm"),
+        "fit with a known axis": pc.fit(sphere, 2, mu=law_on(2, 2).mu, sign=1),
+        "fit at the boundary": pc.fit([[0, 0, 1]] * 30, method="mm"),
+        "series": pc.fit(both, (1, 2)),
+        "series on the sphere": pc.fit(sphere, (1, 2)),
+        "series with a known axis": pc.fit(both, (1, 2), mu=law_on(1, 1).mu),
+        "series of counts": pc.fit(counts["overdispersed"], (1, 2)),
+        "test": pc.gof_test(circle, 2, **FEW),
+        "test of counts": pc.gof_test(counts["overdispersed"], 1, **FEW),
+        "test of a series": pc.gof_test(both, (1, 2), **FEW),
+        "test of uniformity": pc.uniformity_test(counts["map"], **FEW),
+        "signal": pc.likelihood_ratio_test(sphere, 2, **FEW),
+        "signal with its regions": pc.likelihood_ratio_test(circle, 2, **FEW),
+        "signal of a series": pc.likelihood_ratio_test(both, (1, 2), **FEW),
+        "signal of a map": pc.likelihood_ratio_test(counts["map"], **FEW),
+        "signal of overdispersed counts": pc.likelihood_ratio_test(counts["overdispersed"], **FEW),
+        "signal of binned points": pc.likelihood_ratio_test(circle, 2, binned=True, **FEW),
+        "signal of merged cells": pc.likelihood_ratio_test(
+            fine.simulate(law_on(1, 1), 9000, 1), **FEW
+        ),
+        "law": law_on(2, 3),
+        "law of a series": law_on(1, (1, 2)),
+        "projection": law_on(2, 3).projected([0, 0, 1]),
+        "projection of a series": law_on(1, (1, 2)).projected([0, 1]),
+        "variance": pc.asymptotic_variance(0.5, 1, 2),
+        "check": pc.PredictiveCheck(np.array([1.0, 3.0]), np.array([2.0, 2.0])),
+    }
+    things["law of a series"].rvs(1)
+    used = things["signal with its regions"]
+    return things | {
+        "cap": used.mu_cap(),
+        "interval": used.rho_interval(),
+        "peak": used.peak(unit=24),
+    }
+
+
+ATTRIBUTES = """
+    aic at_boundary bic binned center coefficients cosine cov dispersion index is_bound k loglik mu
+    n null_distribution overdispersed pvalue rho rho_untruncated se_mu se_rho sigma statistic terms
+"""
+
+
+def readings(thing):
+    """Return the numbers that a user could ask of it, by name."""
+
+    def cosines(caps):
+        return [cap.cosine for cap in np.atleast_1d(caps)]
+
+    calls = {name: lambda name=name: getattr(thing, name) for name in ATTRIBUTES.split()} | {
+        "rho_interval": lambda: thing.rho_interval(0.9),
+        "mu_cap": lambda: cosines(thing.mu_cap(0.9)),
+        "peak": lambda: thing.peak(unit=24),
+        "values": lambda: thing.values @ thing.centers,
+        "expected": lambda: thing.expected(law_on(thing.d, 3)) @ thing.centers,
+        "simulate": lambda: thing.simulate(law_on(thing.d, 1), rng=1).values @ thing.centers,
+        "refit": lambda: pc.fit(thing).loglik,
+        "pdf": lambda: thing.pdf(thing.mu),
+        "cdf": lambda: thing.cdf(0.3),
+        "entries": lambda: tuple(thing),
+    }
+    found = {}
+    for name, call in calls.items():
+        try:
+            found[name] = np.asarray(call(), float).tolist()
+        except (AttributeError, TypeError, ValueError):
+            continue  # It has no such reading.
+    return found
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    stored = pickle.dumps(things := build())
+    read = {name: (type(one).__name__, repr(one), readings(one)) for name, one in things.items()}
+    Path(sys.argv[1]).write_bytes(lzma.compress(pickle.dumps((stored, read))))
