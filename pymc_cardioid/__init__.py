@@ -6,7 +6,8 @@ The names in ``__all__`` are the whole public interface.
 import importlib as _importlib
 import typing as _typing
 
-from .counts._counts import Counts
+from . import _legacy as _legacy
+from .data._counts import Counts
 from .datasets._births import load_births
 from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
@@ -14,17 +15,18 @@ from .distribution._frozen import FrozenCardioid
 from .distribution._laws import spherical_cardioid
 from .distribution._projected import ProjectedCardioid, ProjectedSeries
 from .distribution._series import FrozenSeries
-from .estimation._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
-from .estimation._counts_result import CountsFitResult
-from .estimation._fit import fit
-from .estimation._result import FitResult, Interval
-from .estimation._series_result import SeriesFitResult
-from .gof._compare import compare_orders
-from .gof._result import GofResult
-from .gof._statistic import gof_statistic
-from .gof._tests import gof_test, uniformity_test
-from .significance._result import LikelihoodRatioResult
-from .significance._test import likelihood_ratio_test
+from .inference._fit import fit
+from .inference.gof._compare import compare_orders
+from .inference.gof._statistic import gof_statistic
+from .inference.gof._tests import gof_test, uniformity_test
+from .inference.significance._result import LikelihoodRatioResult
+from .inference.significance._test import likelihood_ratio_test
+from .model._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
+from .results._cardioid_fit import CountsFitResult, FitResult
+from .results._fit import Interval
+from .results._gof import GofResult
+from .results._predictive import PredictiveCheck
+from .results._series_fit import SeriesFitResult
 from .sphere._caps import Cap, Peak
 from .sphere._coordinates import (
     from_angles,
@@ -46,7 +48,7 @@ if _typing.TYPE_CHECKING:
     )
     from .bayes.distributions._models import cardioid_model
     from .bayes.distributions._transform import sphere_transform
-    from .bayes.posterior._predictive_check import PredictiveCheck, posterior_predictive_check
+    from .bayes.posterior._predictive_check import posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
     from .bayes.sampling._mode_jump import ModeJump
@@ -60,7 +62,6 @@ _LAZY_MODULES = {
     "CardioidCounts": "bayes.distributions._cardioid_counts",
     "CircularCardioid": "bayes.distributions._families",
     "ModeJump": "bayes.sampling._mode_jump",
-    "PredictiveCheck": "bayes.posterior._predictive_check",
     "SphericalCardioid": "bayes.distributions._families",
     "UniformSphere": "bayes.distributions._families",
     "VonMisesFisher": "bayes.distributions._families",
@@ -131,7 +132,12 @@ __all__ = [
     "to_lat_lon",
     "uniformity_test",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
+
+# A pickle names the module of each class, and only this one will never move.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__
 
 
 def __getattr__(name: str) -> _typing.Any:

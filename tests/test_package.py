@@ -1,11 +1,13 @@
 """The shape of the package: its layers and its public names."""
 
 import ast
+import doctest
 import inspect
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pymc_cardioid as pc
@@ -17,10 +19,12 @@ LAYERS = [
     "sphere",
     "datasets",
     "distribution",
-    "counts",
-    "estimation",
-    "gof",
-    "significance",
+    "data",
+    "model",
+    "results",
+    "inference",
+    "inference/gof",
+    "inference/significance",
     "bayes/distributions",
     "bayes/sampling",
     "bayes/posterior",
@@ -64,6 +68,18 @@ def test_public_names_have_an_example_and_a_place_in_the_manual(name):
     assert f"`pc.{name}" in (Path(__file__).parents[1] / "docs" / "interface.md").read_text(
         encoding="utf-8"
     )
+
+
+@pytest.mark.parametrize(
+    "cls", [one for one in vars(pc).values() if isinstance(one, type)], ids=lambda cls: cls.__name__
+)
+def test_the_examples_of_classes_that_name_the_package_as_their_module(cls):
+    assert cls.__module__ == "pymc_cardioid"
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for test in doctest.DocTestFinder().find(cls, module=False, globs={"np": np, "pc": pc}):
+        runner.run(test)
+    assert runner.tries
+    assert not runner.failures
 
 
 def test_nothing_else_is_public():

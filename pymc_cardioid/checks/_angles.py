@@ -7,9 +7,9 @@ import numpy as np
 
 from . import _mistakes
 from ._arguments import warn
-from ._carried import Carried, unpack
 from ._reals import finite_floats, first_row, refuse, refuse_empty
 from ._units import Unit, is_unit, read_unit
+from ._unpack import Unpacked, unpack
 
 _NAMED_TURNS = {"deg": 360.0, "rad": math.tau}
 # As `unit`, these numbers name a unit of angle. Others, such as 180 for axes, name a period.
@@ -80,13 +80,13 @@ def _turn_in(own: Unit, stated: Turn | None, name: str) -> float:
     )
 
 
-def _read(carried: Carried, name: str, stated: Turn | None) -> Angles:
-    if carried.frame is not None:
+def _read(unpacked: Unpacked, name: str, stated: Turn | None) -> Angles:
+    if unpacked.frame is not None:
         raise TypeError(f"{name} holds sky coordinates. Pass them wherever unit vectors go.")
-    values = finite_floats(carried, name)
+    values = finite_floats(unpacked, name)
     refuse_empty(values, name)
-    if carried.unit:
-        return Angles(values, _turn_in(carried.unit, stated, name))
+    if unpacked.unit:
+        return Angles(values, _turn_in(unpacked.unit, stated, name))
     if stated is None:
         raise TypeError(
             f"{name} carries no unit, so unit= is needed: 'deg', 'rad', or the length of a full "
@@ -99,9 +99,9 @@ def as_angles(
     values: Any, name: str, stated: Turn | None, remedy: str = "If so, pass unit='deg'."
 ) -> Angles:
     """Return angles around a whole circle, with a warning if their values betray a mistake."""
-    carried = unpack(values, name)
-    angles, turn = _read(carried, name, stated)
-    stored = carried.values.dtype if carried.values.dtype.kind == "f" else np.float64
+    unpacked = unpack(values, name)
+    angles, turn = _read(unpacked, name, stated)
+    stored = unpacked.values.dtype if unpacked.values.dtype.kind == "f" else np.float64
     refuse(
         np.abs(angles) > turn / 100 / float(np.finfo(stored).eps),
         name,
@@ -109,7 +109,7 @@ def as_angles(
         "They are probably fill values, codes for missing data. Drop those rows.",
     )
     message = _mistakes.fill_values(angles, turn)
-    if not carried.unit:
+    if not unpacked.unit:
         message = message or _mistakes.clock_times(angles, turn)
         message = message or _mistakes.other_unit(angles, turn, remedy)
     if message:
@@ -139,7 +139,7 @@ def as_bounded_angles(
     return Angles(np.clip(angles, low, high), turn)
 
 
-def check_resolution(resolution: Any, stated: Turn | None, *inputs: Carried) -> float:
+def check_resolution(resolution: Any, stated: Turn | None, *inputs: Unpacked) -> float:
     """Return the rounding step of the inputs, as a fraction of a turn."""
     given, units = unpack(resolution, "resolution"), {one.unit for one in inputs}
     if given.values.ndim or given.values.dtype.kind not in "iuf":
@@ -148,7 +148,7 @@ def check_resolution(resolution: Any, stated: Turn | None, *inputs: Carried) -> 
         if len(units) > 1:
             raise ValueError("The angles have different units, so resolution must carry its own.")
         (unit,) = units
-        given = Carried(given.values, given.mask, unit)
+        given = Unpacked(given.values, given.mask, unit)
     elif given.unit and stated and not stated.unit:
         # The number of a full turn is in the angles' unit, which need not be that of the step.
         unit = next(iter(units))
@@ -169,8 +169,8 @@ def check_resolution(resolution: Any, stated: Turn | None, *inputs: Carried) -> 
 
 def as_edges(edges: Any, stated: Turn | None, bins: int) -> np.ndarray:
     """Return the increasing edges of so many bins, in radians."""
-    carried = unpack(edges, "edges")
-    values, turn = _read(carried, "edges", stated)
+    unpacked = unpack(edges, "edges")
+    values, turn = _read(unpacked, "edges", stated)
     if values.shape != (bins + 1,):
         raise ValueError(
             f"edges must have one more entry than values: {bins + 1} for {bins} bins; "
@@ -179,7 +179,7 @@ def as_edges(edges: Any, stated: Turn | None, bins: int) -> np.ndarray:
     remedy = "Past the end of a turn, go on counting: 22, 24, 26, not 22, 0, 2."
     refuse(np.diff(values, prepend=-np.inf) <= 0, "edges", "value(s) that do not increase", remedy)
     # Narrow bins in radians may honestly run over many turns.
-    is_doubtful = not carried.unit and (turn != math.tau or np.diff(values).max() > math.pi)
+    is_doubtful = not unpacked.unit and (turn != math.tau or np.diff(values).max() > math.pi)
     if is_doubtful and (message := _mistakes.other_unit(values, turn, "If so, pass unit='deg'.")):
         warn(f"edges {message}")
     return values * (math.tau / turn)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._carried import Carried, unpack
 from ._labels import align_labels, refuse_other_labels
 from ._limits import MAX_CELLS
 from ._reals import floats_of, refuse, refuse_missing
+from ._unpack import Unpacked, unpack
 
 _COUNT_UNITS = {"ct", "count", "ph", "photon"}
 _MAX_EVENTS = 2**53
@@ -35,7 +35,7 @@ def unpack_cells(inputs: dict[str, Any]) -> dict[str, Any]:
                 f"{name} must be flat, with one entry for each cell; got shape {part.values.shape}"
                 + ("." if name == first else f", where {first} has {wanted}.")
             )
-    rows = Carried(np.empty(0), axes=lead.axes and lead.axes[:1])
+    rows = Unpacked(np.empty(0), axes=lead.axes and lead.axes[:1])
     for name, part in others:
         parts[name] = align_labels(rows, part, f"{first} and {name}")[1]
     if not rows.axes or rows.axes[0].labels is None:
@@ -43,12 +43,12 @@ def unpack_cells(inputs: dict[str, Any]) -> dict[str, Any]:
     return inputs | parts
 
 
-def is_blank_pixel(values: Carried) -> np.ndarray:
+def is_blank_pixel(values: Unpacked) -> np.ndarray:
     floats = floats_of(values, "values")
     return np.isnan(floats) | (np.abs(floats / _UNSEEN - 1) < 1e-5)
 
 
-def as_counts(values: Carried, name: str, kept: Any = True) -> np.ndarray:
+def as_counts(values: Unpacked, name: str, kept: Any = True) -> np.ndarray:
     """Return whole numbers. Only the cells that are kept need be valid, and the rest are 0."""
     remedy = "Pass raw counts, and give what they were divided or corrected by as exposure=."
     if values.unit and values.unit.name not in _COUNT_UNITS:
@@ -63,7 +63,7 @@ def as_counts(values: Carried, name: str, kept: Any = True) -> np.ndarray:
     return counts.astype(np.int64)
 
 
-def as_mask(where: Carried) -> np.ndarray:
+def as_mask(where: Unpacked) -> np.ndarray:
     if where.values.dtype == bool:
         refuse_missing(where.masked, "where")
         return where.values
@@ -74,7 +74,7 @@ def as_mask(where: Carried) -> np.ndarray:
     return flags == 1
 
 
-def as_exposure(exposure: Carried, kept: Any = True) -> np.ndarray:
+def as_exposure(exposure: Unpacked, kept: Any = True) -> np.ndarray:
     """Return an exposure in any unit. Only the cells that are kept need be valid."""
     weights = np.where(kept, floats_of(exposure, "exposure"), 0)
     remedy = "An exposure is 0 or more. Cut unobserved directions by where=."
@@ -83,7 +83,7 @@ def as_exposure(exposure: Carried, kept: Any = True) -> np.ndarray:
     return weights
 
 
-def evaluate(function: Callable[[np.ndarray], Any], x: np.ndarray, name: str) -> Carried:
+def evaluate(function: Callable[[np.ndarray], Any], x: np.ndarray, name: str) -> Unpacked:
     """Call the user's function of unit vectors, on a copy that it may change."""
     result = unpack(function(x.copy()), name)
     if result.values.shape != (len(x),):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..compute._vectors import lengths
-from ._carried import unpack
 from ._limits import MAX_DIMENSION
 from ._reals import finite_floats, first_row, refuse_empty
+from ._unpack import unpack
 
 LENGTH_TOLERANCE = 0.01
 # A length of exactly 1.01 must pass, also after rounding to float32.
@@ -17,13 +17,13 @@ _FROM_ANGLES = "If these are angles, convert them with pc.from_angles(theta, uni
 
 def as_vectors(values: Any, name: str) -> np.ndarray:
     """Return coordinates, which may be in any one unit that is no angle."""
-    carried = unpack(values, name)
-    if carried.unit and carried.unit.kind == "angle":
+    unpacked = unpack(values, name)
+    if unpacked.unit and unpacked.unit.kind == "angle":
         raise ValueError(
-            f"{name} holds angles, in {carried.unit.name}, where vectors are needed. "
+            f"{name} holds angles, in {unpacked.unit.name}, where vectors are needed. "
             "Convert them with pc.from_angles or pc.from_lat_lon."
         )
-    return finite_floats(carried, name)
+    return finite_floats(unpacked, name)
 
 
 def is_off_sphere(length: np.ndarray) -> np.ndarray:

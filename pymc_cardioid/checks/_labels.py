@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._carried import Axis, Carried, check_frames, unpack
+from ._unpack import Axis, Unpacked, check_frames, unpack
 
 
-def _rearranged(carried: Carried, change: Any, axes: tuple[Axis, ...]) -> Carried:
-    mask = None if carried.mask is None else change(carried.masked)
-    return replace(carried, values=change(carried.values), mask=mask, axes=axes)
+def _rearranged(unpacked: Unpacked, change: Any, axes: tuple[Axis, ...]) -> Unpacked:
+    mask = None if unpacked.mask is None else change(unpacked.masked)
+    return replace(unpacked, values=change(unpacked.values), mask=mask, axes=axes)
 
 
-def _by_dimension(lead: Carried, other: Carried, names: str) -> Carried:
+def _by_dimension(lead: Unpacked, other: Unpacked, names: str) -> Unpacked:
     """Lay out the named dimensions of `other` like those of `lead`, which has at least as many."""
     assert lead.axes
     assert other.axes
@@ -37,7 +37,7 @@ def _same_set(first: pd.Index, second: pd.Index) -> bool:
     return are_unique and len(first) == len(second) and bool(first.isin(second).all())
 
 
-def _by_label(lead: Carried, other: Carried, names: str) -> Carried:
+def _by_label(lead: Unpacked, other: Unpacked, names: str) -> Unpacked:
     assert lead.axes
     assert other.axes
     axes = other.axes
@@ -57,7 +57,7 @@ def _by_label(lead: Carried, other: Carried, names: str) -> Carried:
     return other
 
 
-def align_labels(first: Carried, second: Carried, names: str) -> tuple[Carried, Carried]:
+def align_labels(first: Unpacked, second: Unpacked, names: str) -> tuple[Unpacked, Unpacked]:
     """Return two inputs so arranged that equal positions have equal labels."""
     if not (first.axes and second.axes):
         return first, second
@@ -101,11 +101,11 @@ def unpack_vectors(**inputs: Any) -> list[Any]:
         name: thing if thing is None or isinstance(thing, str) else unpack(thing, name)
         for name, thing in inputs.items()
     }
-    carried = {name: part for name, part in parts.items() if isinstance(part, Carried)}
-    check_frames({name: part.frame for name, part in carried.items()})
+    unpacked = {name: part for name, part in parts.items() if isinstance(part, Unpacked)}
+    check_frames({name: part.frame for name, part in unpacked.items()})
     labelled = {
         name: labels
-        for name, part in carried.items()
+        for name, part in unpacked.items()
         if part.axes and (labels := part.axes[-1].labels) is not None
     }
     # Other names for the coordinates say nothing. The same names in another order do.

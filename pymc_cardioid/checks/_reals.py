@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._carried import Carried, unpack
+from ._unpack import Unpacked, unpack
 
 _TIMES = (
     datetime.date,
@@ -72,31 +72,31 @@ def _cells_to_floats(cells: np.ndarray, masked: np.ndarray, name: str) -> np.nda
     return cells.astype(float)
 
 
-def floats_of(carried: Carried, name: str) -> np.ndarray:
+def floats_of(unpacked: Unpacked, name: str) -> np.ndarray:
     """Return float64 values in their own unit, with NaN for what is masked or missing."""
-    array = carried.values
+    array = unpacked.values
     if array.dtype.kind in "OSUT":
-        return _cells_to_floats(array.astype(object), carried.masked, name)
+        return _cells_to_floats(array.astype(object), unpacked.masked, name)
     if array.dtype.kind not in "iuf":
         remedy = _FROM_TIMES if array.dtype.kind in "mM" else "Convert it first."
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}. {remedy}")
     array = array.astype(np.float64, copy=False)
-    return array if carried.mask is None else np.where(carried.mask, np.nan, array)
+    return array if unpacked.mask is None else np.where(unpacked.mask, np.nan, array)
 
 
-def finite_floats(carried: Carried, name: str) -> np.ndarray:
+def finite_floats(unpacked: Unpacked, name: str) -> np.ndarray:
     """Return the values in their own unit. The result may share memory with the input."""
-    array = floats_of(carried, name)
+    array = floats_of(unpacked, name)
     refuse_missing(~np.isfinite(array), name)
     return array
 
 
 def as_reals(values: Any, name: str) -> np.ndarray:
     """Return finite float64 values that have no unit."""
-    carried = unpack(values, name)
-    if carried.unit:
+    unpacked = unpack(values, name)
+    if unpacked.unit:
         raise ValueError(
-            f"{name} must hold plain numbers, but has the unit {carried.unit.name}. "
+            f"{name} must hold plain numbers, but has the unit {unpacked.unit.name}. "
             "Check that it is the right column, or divide by its unit."
         )
-    return finite_floats(carried, name)
+    return finite_floats(unpacked, name)

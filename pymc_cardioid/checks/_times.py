@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ._arguments import warn
-from ._carried import unpack
 from ._reals import refuse_empty, refuse_missing
+from ._unpack import unpack
 
 # Microseconds reach 290,000 years to either side, where nanoseconds reach 290.
 _CLOCK = "datetime64[us]"
@@ -39,12 +39,12 @@ def _on_its_own_clock(cell: Any, period: str) -> Any:
 
 def as_clock_times(times: Any, period: str) -> np.ndarray:
     """Return what a clock on the spot showed, in microseconds."""
-    carried = unpack(times, "times")
-    values = carried.values
+    unpacked = unpack(times, "times")
+    values = unpacked.values
     refuse_empty(values, "times")
     if values.dtype.kind not in "MO":
         raise _not_a_time("text" if values.dtype.kind in "SUT" else str(values.dtype))
-    refuse_missing(carried.masked | pd.isna(values), "times")
+    refuse_missing(unpacked.masked | pd.isna(values), "times")
     if values.dtype == object:
         cells = [_on_its_own_clock(cell, period) for cell in values.flat]
         values = np.array(cells, _CLOCK).reshape(values.shape)

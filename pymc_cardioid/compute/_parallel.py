@@ -3,13 +3,13 @@
 import functools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
 Result = TypeVar("Result")
 # A kernel cannot see Python's signals. It polls the one entry of this array instead, and returns
@@ -31,9 +31,18 @@ def available_cores() -> int:
 
 
 @functools.cache
-def _native_pools() -> ThreadpoolController:
+def _native_pools() -> threadpoolctl.ThreadpoolController:
     """Find the BLAS libraries once, since that takes milliseconds."""
-    return ThreadpoolController()
+    return threadpoolctl.ThreadpoolController()
+
+
+@contextmanager
+def _control_of_blas() -> Iterator[None]:
+    """From threadpoolctl 3.8 on, OpenBLAS silently ignores all threads but the first to set it."""
+    release = getattr(threadpoolctl.OpenBLASController, "clear_controlling_thread", dict)
+    release(force=True)
+    yield
+    release(force=True)
 
 
 class _SerialBlas:
@@ -45,19 +54,22 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._holders:
-                self._restore.enter_context(_native_pools().limit(limits=1, user_api="blas"))
+                with _control_of_blas():
+                    self._restore.enter_context(_native_pools().limit(limits=1, user_api="blas"))
             self._holders += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                self._restore.close()
+                with _control_of_blas():
+                    self._restore.close()
 
     def release_in_child(self) -> None:
         """Undo the limit after a fork, since the runs that hold it stay in the parent."""
         self._lock, self._holders = threading.Lock(), 0
-        self._restore.close()
+        with _control_of_blas():
+            self._restore.close()
 
 
 SERIAL_BLAS = _SerialBlas()

@@ -17,7 +17,9 @@ class ProgressBar:
         self._console = Console(stderr=True)
         self._enabled = enabled and (self._console.is_terminal or self._console.is_jupyter)
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        self._progress = Progress(*columns, console=self._console, auto_refresh=False)
+        # Rich would otherwise move what any thread prints to the bar's own stream.
+        options: Any = dict.fromkeys(["auto_refresh", "redirect_stdout", "redirect_stderr"], False)
+        self._progress = Progress(*columns, console=self._console, **options)
         self._task = self._progress.add_task(description, total=total)
         self._next_draw = time.monotonic() + QUIET_SECONDS
         self._shown = False

@@ -1,4 +1,4 @@
-"""Cardioids close to the von Mises-Fisher and Watson distributions of low concentration."""
+"""CardioidBatch close to the von Mises-Fisher and Watson distributions of low concentration."""
 
 from numpy.typing import ArrayLike
 

@@ -19,21 +19,22 @@ from ..checks._arguments import (
 from ..checks._directions import as_direction, as_directions
 from ..checks._limits import MAX_MOMENT_ENTRIES
 from ..checks._reals import as_reals
+from ..compute._stored import Stored
 from ..sphere._caps import format_vector
 from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, turning_points
 from ..sphere._symmetry import canonical_form
+from ._batches import CardioidBatch
 from ._density import log_density_ratio
 from ._moments import moment_tensor
 from ._projected import ProjectedCardioid
 from ._samplers import SAMPLERS, check_size, draw_direct
-from ._stacks import Cardioids
 from ._transforms import characteristic, moment_generating
 
 _ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FrozenCardioid:
+class FrozenCardioid(Stored):
     """A spherical cardioid distribution, as made by `spherical_cardioid`.
 
     Attributes
@@ -255,8 +256,8 @@ class FrozenCardioid:
     def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return draw_direct(count, self.mu, self.rho, self.k, rng)
 
-    def _stack(self, count: int) -> Cardioids:
-        return Cardioids(np.tile(self.mu, (count, 1)), np.full(count, self.rho), self.k)
+    def _repeated(self, count: int) -> CardioidBatch:
+        return CardioidBatch(np.tile(self.mu, (count, 1)), np.full(count, self.rho), self.k)
 
     def _check_moment(self, m: Any, power: int) -> int:
         m = check_integer(m, "The moment order m", 0, MAX_MOMENT_ENTRIES)

@@ -109,6 +109,5 @@ def check_distribution(dist: Any, name: str, d: int | None = None) -> Law:
     return dist
 
 
-def highest_order(model: Any) -> int:
-    """Return that of a law or of an estimator."""
-    return int(np.max(model.k if isinstance(model, Law) else model.orders))
+def highest_order(law: Law) -> int:
+    return int(np.max(law.k))

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
 from ..checks._reals import as_reals
+from ..compute._stored import Stored
 from ..sphere._polynomials import area_ratio, gegenbauer
 from ._tails import outer_tail, tail_law, wave_term
 
 
-class _Projected(ABC):
+class _Projected(Stored, ABC):
     """A law on [-1, 1], from the amplitude that each order keeps in the projection."""
 
     d: int

@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from ..checks._arguments import Seed, check_rng
 from ..checks._directions import as_direction, as_directions
+from ..compute._stored import Stored
 from ..sphere._caps import format_vector
 from ..sphere._extremes import lowest_points, upper_bound
 from ..sphere._harmonics import Orders, harmonics, series_at, spans
 from ..sphere._polynomials import log_area
 from ..sphere._symmetry import canonical_form, sign_matters
+from ._batches import SeriesBatch
 from ._projected import ProjectedSeries
 from ._samplers import check_size, draw_by_thinning
-from ._stacks import Series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FrozenSeries:
+class FrozenSeries(Stored):
     """The law with the density ``(1 + coefficients @ Y(x)) / area``, on the circle or S^2.
 
     It comes from `spherical_cardioid` or `fit`, with a tuple of orders.
@@ -81,7 +82,7 @@ class FrozenSeries:
 
     def projected(self, gamma: ArrayLike) -> ProjectedSeries:
         """Return the law of ``gamma @ X`` for a unit vector `gamma`, with pdf, cdf and ppf."""
-        amplitudes = self._stack(1).amplitudes(as_direction(gamma, "gamma", self.d)[None])
+        amplitudes = self._repeated(1).amplitudes(as_direction(gamma, "gamma", self.d)[None])
         return ProjectedSeries(tuple(amplitudes.ravel().tolist()), self.k, self.d)
 
     def _ratio(self, x: np.ndarray) -> np.ndarray:
@@ -95,8 +96,8 @@ class FrozenSeries:
     def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return draw_by_thinning(count, self.d, self._ratio, self._ceiling, rng)
 
-    def _stack(self, count: int) -> Series:
-        return Series(np.tile(self.coefficients, (count, 1)), self.k, self.d)
+    def _repeated(self, count: int) -> SeriesBatch:
+        return SeriesBatch(np.tile(self.coefficients, (count, 1)), self.k, self.d)
 
 
 def series_of_cardioids(mu: np.ndarray, rho: np.ndarray, orders: Orders) -> FrozenSeries:

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..counts._counts import Counts
+from ..data._counts import Counts
+from ..data._door import check_data
+from ..data._points import Points
 from ..distribution._laws import Law, check_distribution
-from ..estimation._data import check_data
-from ..estimation._point_data import PointData
 from ..sphere._caps import Cap
 from . import _map, _polar, _rates
 from ._style import dots, legend_below
@@ -103,8 +103,8 @@ def plot_directions(
         raise ValueError("leftward= is for a map of the sphere, and unit= is for the circle.")
     if cap is not None:
         _check_cap(cap, d)
-    if isinstance(data, PointData):
-        x = Counts.from_events(data.x) if data.n > _MOST_DOTS else data.x
+    if isinstance(data, Points):
+        x = Counts.from_events(data.x[0]) if data.n > _MOST_DOTS else data.x[0]
     label = f"region for $\\mu$ ({cap.degrees:.1f}°)" if cap else ""
     if d == 1:
         _on_circle(canvas := _polar.polar_axes(ax, unit), x, dist, cap, label)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks._directions import as_direction
-from ..counts._counts import Counts
+from ..data._cell_counts import CellCounts
+from ..data._counts import Counts
+from ..data._door import check_data
+from ..data._points import Points
 from ..distribution._laws import Law, check_distribution, highest_order
-from ..estimation._cell_data import CellData
-from ..estimation._data import check_data
-from ..estimation._point_data import PointData
-from ..gof._result import WEIGHT_NAMES, GofResult
-from ..significance._result import LikelihoodRatioResult
+from ..inference.significance._result import LikelihoodRatioResult
+from ..model._dispersion import Dispersion, expected_counts
+from ..results._gof import WEIGHT_NAMES, GofResult
 from ._style import DATA, MODEL, REFERENCE, REGION, get_axes
 
 # With more points than this, single steps of the ecdf are too small to see.
@@ -21,21 +22,21 @@ _MAX_STEPS = 5_000
 _PANEL = 0.36
 
 
-def _curves_of_points(data: PointData, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
+def _curves_of_points(data: Points, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return some projections, and the ecdf and the cdf there."""
-    projections = np.sort(data.x @ gamma)
+    projections = np.sort(data.x[0] @ gamma)
     jumps = projections[:: -(-data.n // _MAX_STEPS)]
     reach = min(1.0, max(5 / np.sqrt(dist.d + 1), 1.05 * np.abs(projections).max()))
     t = np.unique(np.concatenate([np.linspace(-reach, reach, 801), jumps, np.nextafter(jumps, -2)]))
     return t, np.searchsorted(projections, t, side="right") / data.n, dist.projected(gamma).cdf(t)
 
 
-def _curves_of_cells(data: CellData, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
+def _curves_of_cells(data: CellCounts, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
     """Both are steps at the cells' centres, and the model's includes the exposure."""
-    data, laws = data.coarse(highest_order(dist)), dist._stack(1)
+    data = data.coarse(highest_order(dist), (laws := dist._repeated(1)).orders)
     projections = (data.cells.centers @ gamma).round(12)
     t, steps = np.unique(projections, return_inverse=True)
-    shares = data.values / data.n, data.table(laws.orders).probabilities(laws)[0]
+    shares = np.vstack([data.values, expected_counts(data, laws)]) / data.n
     heights = (np.r_[0, np.bincount(steps, one).cumsum().clip(0, 1)].repeat(2) for one in shares)
     return np.r_[-1, t.repeat(2), 1], *heights
 
@@ -76,9 +77,9 @@ def plot_projected_ecdf(
     axis = (
         np.atleast_2d(dist.mu)[strongest] if gamma is None else as_direction(gamma, "gamma", dist.d)
     )
-    curves = _curves_of_points if isinstance(data, PointData) else _curves_of_cells
+    curves = _curves_of_points if isinstance(data, Points) else _curves_of_cells
     t, ecdf, cdf = curves(data, dist, axis)
-    n, reach, inflation = data.n, min(t[-1], 1), data.dispersion(dist, 0).inflation
+    n, reach, inflation = data.n, min(t[-1], 1), Dispersion.of(data, dist, 0).inflation
 
     ax = get_axes(ax, "rectilinear", (6, 5.2))
     ax.plot(t, ecdf, color=DATA, lw=1.2, label=f"ecdf of the data (n = {n:,})")

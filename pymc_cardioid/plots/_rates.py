@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.patches import Patch
 
-from ..counts._counts import Counts
+from ..data._cell_counts import CellCounts
+from ..data._counts import Counts
+from ..data._door import observations_of
 from ..distribution._laws import Law
-from ..estimation._cell_data import CellData
+from ..model._dispersion import Dispersion
 from ..sphere._coordinates import circle_angles
 from ..sphere._grids import Arcs, Pixels, pixel_numbers
 from ._map import Map, density_ratio, lat_lon_grid
@@ -22,8 +24,8 @@ def _even_counts(counts: Counts, dist: Law | None) -> np.ndarray:
     """Return what each cell expects where the density is the uniform one."""
     if dist is None:
         return counts.expected()
-    laws = dist._stack(1)
-    mean = counts._survey.cells.table(laws.orders).mean
+    laws = dist._repeated(1)
+    mean = counts._cells.design(laws.orders).mean
     return counts.expected() / (1 + laws.coefficients(laws.orders)[0] @ mean)
 
 
@@ -33,18 +35,18 @@ def _blur(counts: Counts, dist: Law | None) -> float:
     events = max((8 / signal) ** 2 if signal else counts.n / 100, 100)
     if np.median(counts.values) >= events:
         return 0.0
-    width = min(math.sqrt(events * counts._survey.coverage / counts.n), _WIDEST_BLUR)
-    width = min(width, 0.5 * math.sqrt(counts._survey.coverage))
+    width = min(math.sqrt(events * counts._cells.coverage / counts.n), _WIDEST_BLUR)
+    width = min(width, 0.5 * math.sqrt(counts._cells.coverage))
     # Pixels that are wider than the kernel need no blur.
-    if width**2 < counts._survey.coverage / len(counts.values):
+    if width**2 < counts._cells.coverage / len(counts.values):
         return 0.0
-    merged = counts._survey.cells.merged(1)
-    return max(width, math.sqrt(3 * counts._survey.coverage / len(merged.shares)))
+    merged = counts._cells.merged(1, ())[1]
+    return max(width, math.sqrt(3 * counts._cells.coverage / len(merged.shares)))
 
 
 def _smoothed(counts: Counts, even: np.ndarray, at: np.ndarray, width: float) -> np.ndarray:
-    cells = counts._survey.cells.merged(1)
-    both = np.column_stack([cells.gather(counts.values), cells.gather(even)])
+    merged = CellCounts(np.vstack([counts.values, even]), counts._cells).coarse(1, ())
+    cells, both = merged.cells, merged.values.T
     sums = []
     for part in np.array_split(at.astype("f4"), 1 + len(at) // 500):
         cosines = part @ cells.centers.T.astype("f4")
@@ -53,7 +55,7 @@ def _smoothed(counts: Counts, even: np.ndarray, at: np.ndarray, width: float) ->
 
 
 def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
-    grid, even, label = counts._survey.grid, _even_counts(counts, dist), "rate / uniform"
+    grid, even, label = counts._cells.grid, _even_counts(counts, dist), "rate / uniform"
     style = {"cmap": RATE_MAP, "norm": CenteredNorm(1)}
     if isinstance(grid, Pixels):
         lat, lon, points = lat_lon_grid(240)
@@ -78,7 +80,7 @@ def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
 
 def _bars(counts: Counts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each cell's bar, and the bars' middles and widths. Several turns fold into one."""
-    grid, angles = counts._survey.grid, circle_angles(counts.centers)
+    grid, angles = counts._cells.grid, circle_angles(counts.centers)
     sizes = grid.sizes if isinstance(grid, Arcs) else np.full(len(angles), 0.08)
     reach = grid.starts[-1] + sizes[-1] - grid.starts[0] if isinstance(grid, Arcs) else 0
     if len(angles) <= _MOST_BARS and reach < 1.01 * math.tau:
@@ -96,7 +98,7 @@ def draw_rate_bars(ax: Any, counts: Counts, dist: Law | None, top: float) -> flo
     events, even = (
         np.bincount(bars, v) for v in (counts.values, math.tau * _even_counts(counts, dist))
     )
-    inflation = 1.0 if dist is None else CellData.of(counts).dispersion(dist, 0).inflation
+    inflation = 1.0 if dist is None else Dispersion.of(observations_of(counts), dist, 0).inflation
     heights, errors = events / even, np.sqrt(inflation * np.maximum(events, 1)) / even
     ax.bar(middles, heights, widths, label=f"rate ± error (n = {counts.n:,})", **BARS)
     ax.vlines(middles, np.maximum(heights - errors, 0), heights + errors, color=DATA, lw=1)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..checks._angles import check_turn
 from ..checks._directions import as_directions
+from ..compute._stored import Stored
 from ._coordinates import to_angles
 from ._symmetry import count_copies, nearest_cosine
 
@@ -52,11 +53,13 @@ class Peak(NamedTuple):
 
     def __str__(self) -> str:
         radius = (self.high - self.low) / 2
-        return f"{self.angle:.4g} +- {radius:.3g} ({self.low:.4g} to {self.high:.4g})"
+        is_skewed = abs(self.angle + radius - self.high) > 1e-6 * radius
+        margin = "" if is_skewed else f" +- {radius:.3g}"
+        return f"{self.angle:.4g}{margin} ({self.low:.4g} to {self.high:.4g})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cap:
+class Cap(Stored):
     """The directions near a centre, or near any of its copies under the symmetry of order `k`.
 
     That is one cap for odd `k`, two opposite caps for even `k`, and `k` arcs on the circle.

@@ -16,10 +16,10 @@ from ..checks._angles import (
     check_turn,
 )
 from ..checks._arguments import Seed, check_rng
-from ..checks._carried import unpack
 from ..checks._directions import as_directions, as_vectors
 from ..checks._labels import align_labels, broadcast_pair
 from ..checks._reals import first_row
+from ..checks._unpack import unpack
 from ..compute._vectors import lengths
 
 
@@ -98,10 +98,10 @@ def from_angles(
            [ 0.,  1.],
            [-1.,  0.]])
     """
-    stated, carried = _stated(unit), unpack(theta, "theta")
-    angles = as_angles(carried, "theta", stated)
+    stated, unpacked = _stated(unit), unpack(theta, "theta")
+    angles = as_angles(unpacked, "theta", stated)
     if resolution is not None:
-        angles = _spread(angles, check_resolution(resolution, stated, carried), check_rng(rng))
+        angles = _spread(angles, check_resolution(resolution, stated, unpacked), check_rng(rng))
     return angles_to_points(angles)
 
 

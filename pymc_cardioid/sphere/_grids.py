@@ -1,6 +1,6 @@
-"""Cells of the circle and of S^2: arcs, and HEALPix pixels.
+"""Cells of the circle and of S^2: arcs, HEALPix pixels, and detectors.
 
-Both kinds place points in their cells by offsets in the unit interval or square, evenly by area.
+They place points in their cells by offsets in the unit interval or square, evenly by area.
 """
 
 import math
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compute._stored import record
 from ._coordinates import circle_angles, circle_points
 
 _ROWS_AT_ONCE = 2**18
@@ -20,6 +21,7 @@ def _healpix() -> Any:
     return astropy_healpix
 
 
+@record("arcs")
 class Arcs(NamedTuple):
     """Arcs of the circle, in radians."""
 
@@ -63,6 +65,7 @@ class Arcs(NamedTuple):
         return float(np.maximum(ends - np.maximum(starts, reached), 0).sum() / math.tau)
 
 
+@record("pixels")
 class Pixels(NamedTuple):
     """Some pixels of a HEALPix map."""
 
@@ -110,7 +113,41 @@ class Pixels(NamedTuple):
         return len(self.numbers) / (12 * self.nside**2)
 
 
-Grid = Arcs | Pixels
+@record("detectors")
+class Detectors(NamedTuple):
+    """Directions that each stand for an equal share of the sphere, and have no extent."""
+
+    directions: np.ndarray
+
+    @property
+    def d(self) -> int:
+        """The dimension of the sphere."""
+        return self.directions.shape[1] - 1
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The area that each stands for."""
+        return np.full(len(self.directions), self.d * math.tau / len(self.directions))
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """The variance of the angle within each."""
+        return np.zeros(len(self.directions))
+
+    def take(self, rows: Any) -> "Detectors":
+        """Select detectors."""
+        return Detectors(self.directions[rows])
+
+    def points(self, offsets: np.ndarray) -> np.ndarray:
+        """Return unit vectors of shape (cells, offsets, d + 1)."""
+        return self.directions[:, None].repeat(len(offsets), axis=1)
+
+    def coverage(self) -> float:
+        """Return the share of the sphere that lies in them."""
+        return 0.0
+
+
+Grid = Arcs | Pixels | Detectors
 
 
 def _order(nest: bool) -> str:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pymc_cardioid as pc
-from pymc_cardioid.bayes.distributions._condensed import only_sums
+from pymc_cardioid.bayes.sampling._summed_model import with_summed_counts
 from tests import reference
 
 QUIET = {"random_seed": 1, "progressbar": False, "cores": 1, "compute_convergence_checks": False}
@@ -78,15 +78,16 @@ def test_bad_input(options, message):
 
 
 @pytest.mark.parametrize("d", [1, 2])
-def test_the_condensed_sum_of_a_fine_map_is_the_plain_one(d):
+def test_the_interpolated_sum_of_a_fine_map_is_the_plain_one(d):
     law = pc.spherical_cardioid(reference.direction(d), 0.02, 3 - d)
     cells = pc.Counts.from_detectors(
         reference.uniform(5000, d, 1), np.ones(5000), exposure=lambda x: 2 + x[:, 0]
     )
     model = pc.cardioid_model(cells.simulate(law, 10**6, 1), 3 - d)
-    with only_sums():
-        assert model.logp(model["x"], sum=False)[0].type.shape == (1,)
-        quick = [model.compile_logp(), model.compile_dlogp()]
+    twin = with_summed_counts(model)
+    assert twin.logp(twin.observed_RVs, sum=False)[0].type.shape == (1,)
+    assert model.logp(model["x"], sum=False)[0].type.shape == (5000,)
+    quick = [twin.compile_logp(), twin.compile_dlogp()]
     plain = [model.compile_logp(mode="FAST_COMPILE"), model.compile_dlogp(mode="FAST_COMPILE")]
     for odds in (-12, -4, -3.3, -2.8, -2, 0, 4):
         point = {"mu_sphere__": reference.direction(d, 5), "rho_interval__": np.array(odds * 1.0)}

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_cardioid as pc
-from pymc_cardioid.bayes.sampling._chart import Places
+from pymc_cardioid.bayes.sampling._component import Places
 from pymc_cardioid.bayes.sampling._proposals import Proposal, learn_kernels
 from tests import reference
 
@@ -32,7 +32,9 @@ def jumping_entries(model):
         for at in [model.initial_point()[value.name]]
         for index in np.arange(at.size) // (at.shape[-1] if "sphere" in value.name else 1)
     ]
-    components = [sorted({owners[at] for at in chart.positions}) for chart in step._charts]
+    components = [
+        sorted({owners[at] for at in component.positions}) for component in step._components
+    ]
     return [
         {name: [index for one, index in entries if one == name] for name, _ in entries}
         for entries in components
@@ -67,8 +69,12 @@ def test_hyperparameters_and_improper_priors_jump_too():
 def test_a_pickled_model_has_the_same_components():
     model = pc.cardioid_model(reference.uniform(4, 2, 1), 2)
     for one in (model, cloudpickle.loads(cloudpickle.dumps(model))):
-        (chart,) = pc.ModeJump(model=one)._charts
-        assert ([len(at) for at in chart.directions], len(chart.reals), chart.copies) == ([3], 1, 2)
+        (component,) = pc.ModeJump(model=one)._components
+        assert (
+            [len(at) for at in component.directions],
+            len(component.reals),
+            component.copies,
+        ) == ([3], 1, 2)
 
 
 @pytest.mark.parametrize(("size", "copies"), [(2, 3), (3, 2), (5, 1)])
@@ -89,13 +95,13 @@ def test_the_proposal_is_learned_in_tuning_and_frozen_after():
     model = pc.cardioid_model(pc.spherical_cardioid([0, 0, 1], 0.7, 2).rvs(30, 1), 2)
     step = pc.ModeJump(model=model, n_candidates=2, rng=1)
     walk(step, model, 150)
-    assert step._jumpers[0]._proposal.kernels is None
+    assert step._moves[0]._proposal.kernels is None
     step.stop_tuning()
     walk(step, model, 1)
-    proposal = step._jumpers[0]._proposal
+    proposal = step._moves[0]._proposal
     walk(step, model, 100)
     assert proposal.kernels is not None
-    assert step._jumpers[0]._proposal is proposal
+    assert step._moves[0]._proposal is proposal
 
 
 @pytest.mark.parametrize("copied", [False, True])

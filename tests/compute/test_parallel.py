@@ -10,12 +10,12 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymc_cardioid as pc
-from pymc_cardioid.compute._parallel import run_tasks
-from pymc_cardioid.distribution._stacks import Cardioids
-from pymc_cardioid.estimation._data import PointData
-from pymc_cardioid.estimation._estimator import Estimator
-from pymc_cardioid.estimation._samples import Points
-from pymc_cardioid.gof._battery import check_battery
+from pymc_cardioid.compute._parallel import SERIAL_BLAS, run_tasks
+from pymc_cardioid.compute._resampling import Resampling
+from pymc_cardioid.data._points import Points, PointSampler
+from pymc_cardioid.distribution._batches import CardioidBatch
+from pymc_cardioid.inference.gof._choice import check_statistics
+from pymc_cardioid.model._cardioid import CardioidModel
 from tests import reference
 
 
@@ -48,16 +48,10 @@ def test_ctrl_c_flags_the_running_task_and_cancels_the_rest():
 
 def test_kernels_do_no_work_once_flagged():
     samples, stop = reference.uniform((1, 50), 2, 1), np.ones(1, bool)
-    battery = check_battery(
-        PointData(samples[0]),
-        2,
-        ["cvm", "ad"],
-        ["sample", "uniform"],
-        None,
-        np.random.default_rng(1),
-    )
-    assert not battery(Points(samples), Cardioids(samples[:, 0], np.array([0.5]), 2), stop).any()
-    assert Estimator(2, 2, "ml", None, None)(Points(samples), stop).rho == 0
+    options = ["cvm", "ad"], ["sample", "uniform"], None, np.random.default_rng(1)
+    statistics = check_statistics(data := Points(samples), 2, *options)
+    assert not statistics(data, CardioidBatch(samples[:, 0], np.array([0.5]), 2), stop).any()
+    assert CardioidModel(2, 2, "ml", None, None, True).maximize(data, stop).rho == 0
     assert pc.fit(samples[0], 2).rho != 0
 
 
@@ -77,6 +71,34 @@ def test_overlapping_runs_restore_blas():
                 )
             )
             assert blas_threads() == before
+
+
+def test_blas_is_restored_by_a_thread_that_did_not_limit_it():
+    first, second = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+    with threadpool_limits(2, "blas"), first, second:
+        for thread in (first, second):
+            thread.submit(SERIAL_BLAS.__enter__).result()
+        assert blas_threads() == {1}
+        for thread in (first, second):
+            thread.submit(SERIAL_BLAS.__exit__).result()
+        assert blas_threads() == {2}
+
+
+def test_an_interrupted_batch_is_no_result_and_no_two_runs_share_a_task():
+    class Recorder(ThreadPoolExecutor):
+        def submit(self, run, task, stop):
+            tasks.append(task)
+            return super().submit(run, task, stop)
+
+    tasks, sampler = [], PointSampler(pc.spherical_cardioid([0, 1], 0.5), 20)
+    with Recorder(1) as executor:
+        for _ in range(2):
+            plan = Resampling(3, np.random.default_rng(1), executor, progressbar=False)
+            plan.run(sampler, lambda samples, stop: (samples.x,), plan.bar())
+    assert tasks[0].args[2:4] == tasks[1].args[2:4]
+    assert tasks[0].args[4:] != tasks[1].args[4:]
+    with pytest.raises(CancelledError):
+        tasks[0](np.ones(1, bool))
 
 
 def test_a_failing_task_raises_in_the_caller():

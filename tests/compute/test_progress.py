@@ -38,3 +38,13 @@ def test_bar_updates_one_output_of_a_notebook(monkeypatch):
     display.assert_called_once()
     last = display.return_value.update.call_args.args[0]
     assert "120/120" in last._repr_mimebundle_(None, None)["text/html"]
+
+
+def test_what_is_printed_under_a_bar_stays_in_stdout(monkeypatch, capsys):
+    console = functools.partial(Console, file=io.StringIO(), force_terminal=True, _environ={})
+    monkeypatch.setattr(_progress, "Console", console)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
+    with _progress.ProgressBar("Work", 2, enabled=True) as bar:
+        bar.advance(1)
+        print("a line")
+    assert capsys.readouterr().out == "a line\n"

@@ -1,7 +1,10 @@
 """What users stored with a release opens, whole."""
 
+import io
 import lzma
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,6 +17,7 @@ from tests.stored import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # Some of the signals are weak.
 
+REGIONS = ("rho_interval", "mu_cap")
 HERE = Path(__file__).parent
 STORED, READ = pickle.loads(lzma.decompress((HERE / "format-2.pickle.xz").read_bytes()))
 
@@ -28,12 +32,17 @@ def fresh():
     return samples.build()
 
 
-def assert_reads_as_it_did(thing, name):
+def assert_reads_as_it_did(thing, name, unless=None):
     kind, printed, readings = READ[name]
-    assert (type(thing), repr(thing)) == (getattr(pc, kind), printed)
+    assert type(thing) is getattr(pc, kind)
+    assert isinstance(thing, tuple) or repr(thing) == printed  # A tuple prints every digit.
     found = samples.readings(thing)
-    for reading, value in readings.items():
-        assert_allclose(found[reading], value, rtol=2e-5, atol=1e-7, err_msg=reading)
+    for reading in readings.keys() - {unless}:
+        value = readings[reading]
+        # These thresholds are simulated along eigenvectors that rounding picks, where they tie.
+        is_simulated = kind == "LikelihoodRatioResult" and reading in REGIONS
+        slack = 2e-3 if is_simulated else 1e-7
+        assert_allclose(found[reading], value, rtol=2e-5, atol=slack, err_msg=reading)
 
 
 @pytest.mark.parametrize("name", READ)
@@ -44,7 +53,10 @@ def test_format_2_opens_whole_and_can_be_stored_again(opened, name):
 
 @pytest.mark.parametrize("name", READ)
 def test_the_same_calls_give_what_they_gave(fresh, name):
-    assert_reads_as_it_did(fresh[name], name)
+    # Where the cells' shares are rational, their last bit moves an event in a few resamples.
+    assert_reads_as_it_did(fresh[name], name, unless="null_distribution")
+    if resampled := READ[name][2].get("null_distribution"):
+        assert np.isclose(fresh[name].null_distribution, resampled, rtol=2e-5).mean() > 0.9
 
 
 def test_format_2_holds_every_kind_of_result():
@@ -61,6 +73,38 @@ def test_format_2_can_be_drawn(opened):
         elif hasattr(thing, "null_distribution"):
             assert pc.plot_null_distribution(thing).lines[0].get_xdata()[0] == thing.statistic
         plt.close("all")
+
+
+def test_new_pickles_name_public_classes_only(fresh):
+    class Inspector(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module.partition(".")[0], module, name))
+            return super().find_class(module, name)
+
+    named = set()
+    Inspector(io.BytesIO(pickle.dumps(fresh))).load()
+    ours = {(module, name) for root, module, name in named if root != "numpy"}
+    assert ours == {("pymc_cardioid", kind) for kind, *_ in READ.values()}
+
+
+def test_new_pickles_hold_no_caches():
+    counts = pc.Counts.from_healpix(np.full(48, 20), nest=False, exposure=np.arange(48) + 900)
+    size, test = len(pickle.dumps(counts)), pc.likelihood_ratio_test(counts, 2, **samples.FEW)
+    test.rho_interval()
+    assert len(pickle.dumps(counts)) == size
+    assert len(pickle.dumps((counts, test))) < 20_000
+
+
+def test_a_later_format_is_refused():
+    law = samples.law_on(1, 1)
+    with pytest.raises(ValueError, match="Upgrade"):
+        law.__setstate__(law.__getstate__() | {"format": 99})
+
+
+def test_old_pickles_open_before_the_package_is_imported():
+    program = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer)))"
+    found = subprocess.check_output([sys.executable, "-c", program], input=STORED)
+    assert int(found) == len(READ)
 
 
 def test_format_1_opens():

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.truncated import TruncatedRV, _truncated
+from pymc.distributions.truncated import TruncatedRV
 
-from ...checks._carried import unpack
+from ...checks._unpack import unpack
 from ._inputs import is_symbolic
 from ._interpreter import known_value
-from ._variables import CircularCardioidRV
 
 _ROUNDING = 1e-6
 _CLIPPED = "end of an arc"
@@ -33,8 +32,7 @@ def check_arc(*bounds: Any) -> None:
             )
 
 
-@_truncated.register(CircularCardioidRV)
-def _truncate(op: CircularCardioidRV, lower: Any, upper: Any, size: Any, *inputs: Any) -> Any:
+def truncate(op: Any, lower: Any, upper: Any, size: Any, *inputs: Any, k: int) -> Any:
     """Keep open and random bounds within one turn: the periodic density never ends by itself."""
     if getattr(lower, "name", None) == getattr(upper, "name", None) == _CLIPPED:
         raise NotImplementedError  # PyMC's sign to go on with its general method.

@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from ...checks._arguments import check_order
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
-from ...counts._counts import Counts
-from ._count_graphs import CountLaw
+from ...data._counts import Counts
+from ._count_graphs import COUNTS, constant
+from ._custom import size_of
 from ._inputs import (
     as_location,
     as_parameter,
@@ -20,7 +21,6 @@ from ._inputs import (
     unpack_known,
 )
 from ._shapes import check_size
-from ._variables import CardioidCountsRV
 
 
 def _check_cells(cells: Any) -> Counts:
@@ -68,6 +68,11 @@ class CardioidCounts(pm.Distribution):
     **kwargs
         As for any PyMC distribution.
 
+    Notes
+    -----
+    Each cell has its own term of the log-density. So in a ``pm.Mixture`` each cell picks its own
+    component, under any sampler. The manual shows a mixture in which whole groups do.
+
     Examples
     --------
     >>> import pymc as pm
@@ -78,9 +83,6 @@ class CardioidCounts(pm.Distribution):
     >>> pm.draw(x).shape
     (4,)
     """
-
-    rv_type = CardioidCountsRV
-    rv_op = CardioidCountsRV.rv_op
 
     def __new__(
         cls,
@@ -105,7 +107,12 @@ class CardioidCounts(pm.Distribution):
             check_known_values(known, on_sphere=True)
         if observed is not None:
             counts = check_counts(known.get("observed", observed), "observed", len(cells.values))
-            observed = observed if is_symbolic(observed) else counts
+            if not is_symbolic(observed):
+                observed = counts.astype(float)  # PyMC would wrap integers to 32 bits.
+            elif observed.dtype == "int32" and cells.values.max() > np.iinfo(np.int32).max:
+                raise ValueError(
+                    "pm.Data holds integers in 32 bits, and these counts need more. Give it floats."
+                )
             total = observed.sum(axis=-1) if total is None else total
         options = {"cells": cells, "total": total, "alpha": alpha, "observed": observed}
         rv = super().__new__(cls, name, mu, rho, k, **options, **kwargs)
@@ -139,6 +146,14 @@ class CardioidCounts(pm.Distribution):
             as_parameter(cells.n if total is None else total, "total"),
             as_parameter(1 if alpha is None else alpha, "alpha"),
         ]
-        own = cells._survey.cells
-        law = CountLaw(own, own.table(orders), is_poisson=alpha is None)
-        return super().dist(params, fixed={"law": law}, **kwargs)
+        size = size_of(kwargs, ndim_supp=1)  # of the groups
+        if size is not None:
+            check_size(COUNTS.one_per_law([*params, params[-1]]), size)
+        if kwargs.get("size") is not None:
+            kwargs["size"] = (*size, len(cells.values))
+        params = [
+            pt.expand_dims(param, -1 - own) for param, own in zip(params, (2, 1, 0, 0), strict=True)
+        ]
+        design = cells._cells.design(orders)
+        family = COUNTS.given(cells=cells._cells, design=design, is_poisson=alpha is None)
+        return family.dist(*params, constant(design.shares), **kwargs)

@@ -1,9 +1,10 @@
 """The means, the log-density and the draws of counts in cells, as PyTensor graphs.
 
-`mu` has the shape (..., orders, d + 1), and `rho` has (..., orders).
+A count is a scalar, so the cells are the last axis of the batch, and every parameter but `shares`
+has an axis of length 1 there: `mu` has the shape (..., 1, orders, d + 1).
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -11,93 +12,82 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from ...counts._cells import Cells, Table
+from ...data._design import Design
 from ...sphere._harmonics import harmonic_columns
-from ._condensed import can_condense, summed_logp
+from ._custom import Family
 from ._graphs import FOR_DRAWS, Noise, check_mu
+from ._interpolated_sum import summed_logp
 from ._transform import direction_of
 
 
-class CountLaw(NamedTuple):
-    """What is fixed in a law of counts."""
-
-    cells: Cells
-    table: Table
-    is_poisson: bool
-
-
-def _constant(array: np.ndarray) -> Any:
+def constant(array: np.ndarray) -> Any:
     return pt.constant(array.astype(pytensor.config.floatX))
 
 
-def _coefficients(mu: Any, rho: Any, law: CountLaw) -> tuple[Any, Any]:
-    """Return t, in which each cell's mean is linear, and a penalty for a negative total."""
-    columns = [
-        rho[..., row] * column
-        for row, k in enumerate(law.table.orders)
-        for column in harmonic_columns(direction_of(mu[..., row, :]), k, law.cells.d, pt)
-    ]
-    beta = pt.stack(columns, axis=-1)
-    scale = 1 + pt.sum(beta * _constant(law.table.mean), axis=-1, keepdims=True)
-    return beta / scale, pt.switch(scale > 0, 0, np.inf)
+class Means:
+    """The graphs that follow from the parameters of a variable of counts."""
+
+    def __init__(
+        self, mu: Any, rho: Any, total: Any, alpha: Any, shares: Any, *, design: Design, **_: Any
+    ) -> None:
+        self._mu, self._rho, self.total, self.alpha, self.design = mu, rho, total, alpha, design
+        d = design.centers.shape[1] - 1
+        columns = [
+            rho[..., row] * column
+            for row, k in enumerate(design.orders)
+            for column in harmonic_columns(direction_of(mu[..., row, :]), k, d, pt)
+        ]
+        self.beta = pt.stack(columns, axis=-1)[..., 0, :]
+        scale = 1 + pt.sum(self.beta * constant(design.mean), axis=-1, keepdims=True)
+        # Each cell's mean is linear in t. The penalty is for a negative total.
+        self.t, self.penalty = self.beta / scale, pt.switch(scale > 0, 0, np.inf)
+        self.even = total * shares
+        self.excess = pt.dot(self.t, constant(design.deviations)) - self.penalty
+
+    def checked(self, result: Any, **how: bool) -> Any:
+        """Return the result, provided that the parameters are in range."""
+        conditions = self.total >= 0, self.alpha > 0
+        result = check_parameters(result, *conditions, msg="total >= 0, alpha > 0", **how)
+        if len(self.design.orders) == 1:
+            result = check_parameters(result, pt.abs(self._rho) <= 1, msg="-1 <= rho <= 1", **how)
+        return check_mu(result, self._mu, **how)
 
 
-def _excess(mu: Any, rho: Any, law: CountLaw) -> Any:
-    """Return each cell's mean over its mean under uniformity, less 1."""
-    t, penalty = _coefficients(mu, rho, law)
-    return pt.dot(t, _constant(law.table.deviations)) - penalty
-
-
-def _checked(
-    result: Any, mu: Any, rho: Any, total: Any, alpha: Any, law: CountLaw, **how: bool
-) -> Any:
-    result = check_parameters(result, total >= 0, alpha > 0, msg="total >= 0, alpha > 0", **how)
-    if len(law.table.orders) == 1:
-        result = check_parameters(result, pt.abs(rho) <= 1, msg="-1 <= rho <= 1", **how)
-    return check_mu(result, mu, **how)
-
-
-def _means(mu: Any, rho: Any, total: Any, law: CountLaw) -> Any:
-    return total[..., None] * _constant(law.table.shares) * (1 + _excess(mu, rho, law))
-
-
-def counts_logp(value: Any, mu: Any, rho: Any, total: Any, alpha: Any, *, law: CountLaw) -> Any:
-    """Return one term for each cell, unless only their sum is wanted."""
-    if (
-        law.is_poisson
-        and (mu.ndim, rho.ndim, total.ndim) == (2, 1, 0)
-        and can_condense(value, law.table)
-    ):
-        t, penalty = _coefficients(mu, rho, law)
-        logp = summed_logp(value.data, t, total, law.table) - penalty
-        return _checked(logp, mu, rho, total, alpha, law)
-    even, excess = total[..., None] * _constant(law.table.shares), _excess(mu, rho, law)
-    count = value.astype("float64")
+def _logp(value: Any, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
+    means, count = Means(*params, **fixed), value.astype("float64")
+    even, excess, shape = means.even, means.excess, means.alpha
     # What the parameters do not touch stands apart, so that it is computed once.
-    fixed = pt.switch(
+    untouched = pt.switch(
         count < 0, -np.inf, count * pt.log(pt.switch(count > 0, even, 1)) - pt.gammaln(count + 1)
     )
-    logp = fixed + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
-    if law.is_poisson:
+    logp = untouched + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
+    if is_poisson:
         logp -= even * (1 + excess)
     else:
-        shape = alpha[..., None]
         logp += pt.gammaln(count + shape) - pt.gammaln(shape) - count * pt.log(shape)
         logp -= (count + shape) * pt.log1p(even * (1 + excess) / shape)
-    return _checked(pt.switch(excess >= -1, logp, -np.inf), mu, rho, total, alpha, law)
+    return means.checked(pt.switch(excess >= -1, logp, -np.inf))
 
 
-def counts_draw(noise: Noise, mu: Any, rho: Any, total: Any, alpha: Any, *, law: CountLaw) -> Any:
-    means = _checked(_means(mu, rho, total, law), mu, rho, total, alpha, law, **FOR_DRAWS)
+def logp_of_all_cells(value: Any, *params: Any, counts: np.ndarray, **fixed: Any) -> Any:
+    """Return the sum over the cells, for one group of known Poisson counts."""
+    means = Means(*params, **fixed)
+    return means.checked(summed_logp(counts, means.t, means.total[0], means.design) - means.penalty)
+
+
+def _draw(noise: Noise, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
+    means = Means(*params, **fixed)
+    rates = means.checked(means.even * (1 + means.excess), **FOR_DRAWS)
     message = "the series is nowhere negative: give rho a prior that keeps it so"
-    means, each = (
-        check_parameters(means, means >= 0, msg=message, **FOR_DRAWS),
-        law.table.shares.shape,
-    )
-    if not law.is_poisson:
-        means *= noise.draw(pm.Gamma, alpha[..., None], alpha[..., None], each=each)
-    return noise.draw(pm.Poisson, means, each=each)
+    rates = check_parameters(rates, rates >= 0, msg=message, **FOR_DRAWS)
+    if not is_poisson:
+        rates *= noise.draw(pm.Gamma, means.alpha, means.alpha)
+    return noise.draw(pm.Poisson, rates)
 
 
-def counts_support_point(mu: Any, rho: Any, total: Any, alpha: Any, *, law: CountLaw) -> Any:
-    return pt.floor(pt.maximum(_means(mu, rho, total, law), 0))
+def _support_point(*params: Any, **fixed: Any) -> Any:
+    means = Means(*params, **fixed)
+    return pt.floor(pt.maximum(means.even * (1 + means.excess), 0))
+
+
+COUNTS = Family("CardioidCounts", "(k,p),(k),(),(),()->()", _draw, _logp, _support_point)

@@ -1,6 +1,5 @@
-"""The PyMC distributions."""
+"""The PyMC distributions of directions, each a thin class over a `pm.CustomDist`."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,12 @@ from pymc.distributions.shape_utils import get_support_shape_1d
 
 from ...checks._angles import as_radians
 from ...checks._arguments import check_integer, check_order
-from ...checks._carried import unpack
 from ...checks._directions import as_directions
 from ...checks._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
-from . import _arcs  # noqa: F401  It tells pm.Truncated about angles.
+from ...checks._unpack import unpack
+from . import _graphs
+from ._arcs import truncate
+from ._custom import Family
 from ._inputs import (
     as_location,
     as_parameter,
@@ -24,40 +25,27 @@ from ._inputs import (
 from ._interpreter import current_value
 from ._shapes import check_size
 from ._transform import sphere_transform
-from ._variables import (
-    CircularCardioidRV,
-    SphericalCardioidRV,
-    UniformSphereRV,
-    VonMisesFisherRV,
-)
+
+_CARDIOID = Family("SphericalCardioid", "(p),()->(p)", *_graphs.CARDIOID)
+_VMF = Family("VonMisesFisher", "(p),()->(p)", *_graphs.VMF)
+_UNIFORM = Family("UniformSphere", "(p)->(p)", *_graphs.UNIFORM)
+_CIRCULAR = Family("CircularCardioid", "(),()->()", *_graphs.CIRCULAR, truncate)
 
 
-class _Directional(pm.Distribution):
-    """What the distributions share. Each of them adds its `dist`."""
-
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
-        """Add a variable to the model in context."""
-        given = inspect.signature(cls.dist).bind(*args, **kwargs).arguments
-        kwargs, on_sphere = given.pop("kwargs", {}), bool(cls.rv_type.ndim_supp)
-        known = unpack_known(
-            {name: given.get(name) for name in ("mu", "rho", "kappa")} | {"observed": observed},
-            {"mu", "observed"} if on_sphere else set(),
-        )
-        check_known_values(known, on_sphere=on_sphere)
-        observed = known.pop("observed", observed)
-        given |= known
-        d = None
-        if on_sphere:
-            d = as_location(given["mu"])[1] if "mu" in given else _check_length(given["length"]) - 1
-        observed = check_observed(observed, d)
-        if observed is None and "default_transform" not in kwargs:
-            default = sphere_transform if on_sphere else pm.distributions.transforms.circular
-            # A given transform replaces the default, since the two would otherwise be chained.
-            kwargs["default_transform"] = kwargs.pop("transform", default)
-        rv = super().__new__(cls, name, observed=observed, **given, **kwargs)
-        if observed is not None:  # An explicit shape must not enlarge the data either.
-            check_size([rv[..., 0] if on_sphere else rv], observed.shape[: rv.ndim - on_sphere])
-        return rv
+def add_to_model(cls: Any, name: str, given: dict[str, Any], d: int | None, **kwargs: Any) -> Any:
+    """Check what is known of a variable of directions on S^d, or of angles, and add it."""
+    on_sphere, observed = d is not None, kwargs.pop("observed")
+    known = unpack_known(given | {"observed": observed}, {"mu", "observed"} if on_sphere else set())
+    check_known_values(known, on_sphere=on_sphere)
+    observed = check_observed(known.pop("observed", observed), d)
+    if observed is None and "default_transform" not in kwargs:
+        default = sphere_transform if on_sphere else pm.distributions.transforms.circular
+        # A given transform replaces the default, since the two would otherwise be chained.
+        kwargs["default_transform"] = kwargs.pop("transform", default)
+    rv = pm.Distribution.__new__(cls, name, observed=observed, **given | known, **kwargs)
+    if observed is not None:  # An explicit shape must not enlarge the data either.
+        check_size([rv[..., 0] if on_sphere else rv], observed.shape[: rv.ndim - on_sphere])
+    return rv
 
 
 def _check_length(length: Any) -> int:
@@ -70,7 +58,7 @@ def _check_length(length: Any) -> int:
     return check_integer(int(current_value(length)), name, 2, MAX_DIMENSION + 1)
 
 
-class SphericalCardioid(_Directional):
+class SphericalCardioid(pm.Distribution):
     """The spherical cardioid distribution, with the density ``(1 + rho P_k(x @ mu)) / area``.
 
     Parameters
@@ -97,18 +85,22 @@ class SphericalCardioid(_Directional):
     (2, 3)
     """
 
-    rv_type = SphericalCardioidRV
-    rv_op = SphericalCardioidRV.rv_op
+    def __new__(
+        cls, name: str, mu: Any, rho: Any, k: int = 1, *, observed: Any = None, **kwargs: Any
+    ) -> Any:
+        """Add a variable to the model in context."""
+        given, d = {"mu": mu, "rho": rho}, as_location(mu)[1]
+        return add_to_model(cls, name, given, d, k=k, observed=observed, **kwargs)
 
     @classmethod
     def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
         """Return a variable outside any model, such as a component of ``pm.Mixture``."""
         mu, d = as_location(mu)
-        fixed = {"k": check_order(k, MAX_ORDER_IN_PYMC), "d": d}
-        return super().dist([mu, as_parameter(rho, "rho")], fixed=fixed, **kwargs)
+        family = _CARDIOID.given(k=check_order(k, MAX_ORDER_IN_PYMC), d=d)
+        return family.dist(mu, as_parameter(rho, "rho"), **kwargs)
 
 
-class VonMisesFisher(_Directional):
+class VonMisesFisher(pm.Distribution):
     """The von Mises-Fisher distribution, with a density proportional to ``exp(kappa x @ mu)``.
 
     A cardioid is at most twice the uniform density. Use this for a tight prior or a cluster.
@@ -131,17 +123,19 @@ class VonMisesFisher(_Directional):
     2.7673
     """
 
-    rv_type = VonMisesFisherRV
-    rv_op = VonMisesFisherRV.rv_op
+    def __new__(cls, name: str, mu: Any, kappa: Any, *, observed: Any = None, **kwargs: Any) -> Any:
+        """Add a variable to the model in context."""
+        given, d = {"mu": mu, "kappa": kappa}, as_location(mu)[1]
+        return add_to_model(cls, name, given, d, observed=observed, **kwargs)
 
     @classmethod
     def dist(cls, mu: Any, kappa: Any, **kwargs: Any) -> Any:
         """Return a variable outside any model, such as a component of ``pm.Mixture``."""
         mu, d = as_location(mu)
-        return super().dist([mu, as_parameter(kappa, "kappa")], fixed={"d": d}, **kwargs)
+        return _VMF.given(d=d).dist(mu, as_parameter(kappa, "kappa"), **kwargs)
 
 
-class UniformSphere(_Directional):
+class UniformSphere(pm.Distribution):
     """The uniform distribution on a sphere: the usual prior of a direction.
 
     Parameters
@@ -161,16 +155,14 @@ class UniformSphere(_Directional):
     (2, 3)
     """
 
-    rv_type = UniformSphereRV
-    rv_op = UniformSphereRV.rv_op
-
     def __new__(cls, name: str, *, observed: Any = None, **kwargs: Any) -> Any:
         """Add a variable to the model in context."""
         length = get_support_shape_1d(None, shape=kwargs.get("shape"), dims=kwargs.get("dims"))
         if length is None and observed is not None:
             observed = observed if is_symbolic(observed) else unpack(observed, "observed")
             length = as_directions(current_value(observed), "observed").shape[-1]
-        return super().__new__(cls, name, length, observed=observed, **kwargs)
+        d = _check_length(length) - 1
+        return add_to_model(cls, name, {}, d, length=d + 1, observed=observed, **kwargs)
 
     @classmethod
     def dist(cls, length: Any = None, **kwargs: Any) -> Any:
@@ -178,10 +170,10 @@ class UniformSphere(_Directional):
         length = _check_length(get_support_shape_1d(length, shape=kwargs.get("shape")))
         # The one parameter has no values that matter. It tells PyMC the length.
         template = as_parameter(np.zeros(length), "shape")
-        return super().dist([template], fixed={"d": length - 1}, **kwargs)
+        return _UNIFORM.given(d=length - 1).dist(template, **kwargs)
 
 
-class CircularCardioid(_Directional):
+class CircularCardioid(pm.Distribution):
     """The cardioid for angles, with the density ``(1 + rho cos(k (theta - mu))) / (2 pi)``.
 
     Angles are in radians, or carry a unit. Draws and observed arrays are wrapped to [-pi, pi]. The
@@ -208,11 +200,15 @@ class CircularCardioid(_Directional):
     0.5
     """
 
-    rv_type = CircularCardioidRV
-    rv_op = CircularCardioidRV.rv_op
+    def __new__(
+        cls, name: str, mu: Any, rho: Any, k: int = 1, *, observed: Any = None, **kwargs: Any
+    ) -> Any:
+        """Add a variable to the model in context."""
+        given = {"mu": mu, "rho": rho}
+        return add_to_model(cls, name, given, None, k=k, observed=observed, **kwargs)
 
     @classmethod
     def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
         """Return a variable outside any model, such as a component of ``pm.Mixture``."""
         params = [as_parameter(mu, "mu", as_radians), as_parameter(rho, "rho")]
-        return super().dist(params, fixed={"k": check_order(k, MAX_ORDER_IN_PYMC)}, **kwargs)
+        return _CIRCULAR.given(k=check_order(k, MAX_ORDER_IN_PYMC)).dist(*params, **kwargs)

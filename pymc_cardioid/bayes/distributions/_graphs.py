@@ -30,13 +30,13 @@ _FLAT_KAPPA = 1e-18
 class Noise:
     """Independent draws for a batch of laws, which thread one generator through the graph."""
 
-    def __init__(self, rng: Any, batch: tuple[Any, ...]) -> None:
-        self.rng, self._batch = rng, batch
+    def __init__(self, batch: tuple[Any, ...]) -> None:
+        self._rng, self._batch = None, batch
 
     def draw(self, family: Any, *params: Any, each: tuple[int, ...] = ()) -> Any:
         """Return draws of a PyMC distribution, with the shape `each` for every law."""
-        rv = family.dist(*params, size=(*self._batch, *each), rng=self.rng)
-        self.rng = rv.owner.outputs[0]
+        rv = family.dist(*params, size=(*self._batch, *each), rng=self._rng)
+        self._rng = rv.owner.outputs[0]
         return rv
 
     def points(self, d: int) -> Any:
@@ -171,3 +171,9 @@ def circular_draw(noise: Noise, mu: Any, rho: Any, *, k: int) -> Any:
 
 def circular_support_point(mu: Any, rho: Any, *, k: int) -> Any:
     return wrap_radians(mu + (rho < 0) * np.float64(np.pi / k))
+
+
+UNIFORM = uniform_draw, uniform_logp, uniform_support_point
+CARDIOID = cardioid_draw, cardioid_logp, cardioid_support_point
+VMF = vmf_draw, vmf_logp, vmf_support_point
+CIRCULAR = circular_draw, circular_logp, circular_support_point, circular_logcdf

@@ -11,11 +11,11 @@ from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.basic import Variable
 
 from ...checks._angles import as_radians
-from ...checks._carried import unpack
 from ...checks._cell_values import as_counts
 from ...checks._directions import as_directions, as_vectors
 from ...checks._labels import refuse_other_labels, unpack_vectors
 from ...checks._reals import as_reals
+from ...checks._unpack import unpack
 from ...sphere._coordinates import wrap_radians
 from ._interpreter import current_value
 

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pymc.pytensorf import rvs_in_graph
+from pytensor.compile.mode import get_mode
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import explicit_graph_inputs
 
@@ -30,9 +31,10 @@ class Interpreted:
 
     def __init__(self, model: Any, outputs: list[Any]) -> None:
         self._names = [value.name for value in model.value_vars]
+        mode = get_mode(_MODE).including("stabilize")  # A plain logsumexp underflows.
         with model:
             self._function = pm.compile(
-                model.value_vars, outputs, mode=_MODE, on_unused_input="ignore"
+                model.value_vars, outputs, mode=mode, on_unused_input="ignore"
             )
 
     def __call__(self, point: dict[str, np.ndarray]) -> list[np.ndarray]:

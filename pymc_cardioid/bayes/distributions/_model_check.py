@@ -12,43 +12,42 @@ from ._arcs import check_arc
 from ._inputs import check_counts, check_data
 from ._interpreter import current_value
 from ._shapes import check_size
-from ._sites import sites_in
-from ._variables import CardioidCountsRV
+from ._usages import Usage, counts_in, usages_in
 
 
 def observed_directions(model: Any, rv: Any) -> np.ndarray:
-    """Return the checked data of a variable that has sites. They may have been set at any time."""
-    sites = sites_in(rv)
-    data = check_data(model.rvs_to_values[rv], f"The observed {rv.name}", sites[0].d)
-    for site in sites:
-        if not rv_size_is_none(site.size):
-            check_size(site.op.one_per_law(site.params), site.size)
-    check_size([rv[..., 0] if sites[0].d else rv], data.shape[:-1] if sites[0].d else data.shape)
+    """Return the checked data of a variable of directions. They may have been set at any time."""
+    usages = usages_in(rv)
+    data = check_data(model.rvs_to_values[rv], f"The observed {rv.name}", usages[0].d)
+    for usage in usages:
+        if not rv_size_is_none(usage.size):
+            check_size(usage.family.one_per_law(usage.params), usage.size)
+    check_size([rv[..., 0] if usages[0].d else rv], data.shape[:-1] if usages[0].d else data.shape)
     return data
 
 
-def observed_counts(model: Any, rv: Any) -> np.ndarray:
+def observed_counts(model: Any, rv: Any, usage: Usage) -> np.ndarray:
     """Return the checked data of a variable of counts."""
-    size = len(rv.owner.op.fixed["law"].table.shares)
+    size = len(usage.family.fixed["design"].shares)
     counts = check_counts(model.rvs_to_values[rv], f"The observed {rv.name}", size)
-    check_size(rv.owner.op.one_per_law(rv.owner.inputs[2:]), counts.shape[:-1])
+    check_size(usage.family.one_per_law(usage.params), counts.shape)
     return counts
 
 
 def _check_censoring(rv: Any) -> None:
-    if isinstance(rv.owner.op, CensoredRV) and sites_in(rv):
+    if isinstance(rv.owner.op, CensoredRV) and usages_in(rv):
         check_arc(*rv.owner.inputs[1:])
     if isinstance(rv.owner.op, CensoredRV | MixtureRV):
         for part in rv.owner.inputs:
-            if sites_in(part):
+            if usages_in(part):
                 _check_censoring(part)
 
 
 def _check_transform(model: Any, rv: Any) -> None:
-    if (sites := sites_in(rv)) and model.rvs_to_transforms[rv] is None:
+    if (usages := usages_in(rv)) and model.rvs_to_transforms[rv] is None:
         fault, transform = (
             ("cannot move on the sphere", "pc.sphere_transform")
-            if sites[0].d
+            if usages[0].d
             else ("would wander around the circle", "pm.distributions.transforms.circular")
         )
         raise ValueError(
@@ -60,11 +59,11 @@ def _check_transform(model: Any, rv: Any) -> None:
 def check_model(model: Any) -> None:
     """Check mixtures, censored angles, and data that were set later."""
     for rv in model.observed_RVs:
-        if sites_in(rv):
+        if usages_in(rv):
             observed_directions(model, rv)
-        elif isinstance(rv.owner.op, CardioidCountsRV):
-            observed_counts(model, rv)
-        elif isinstance(rv.owner.op, PartialObservedRV) and sites_in(rv.owner.inputs[0]):
+        elif usage := counts_in(rv):
+            observed_counts(model, rv, usage)
+        elif isinstance(rv.owner.op, PartialObservedRV) and usages_in(rv.owner.inputs[0]):
             # PyMC has split the variable, to impute the missing coordinates one by one.
             missing = np.where(current_value(rv.owner.inputs[1]), np.nan, 0.0)
             check_data(missing, f"The observed {rv.name.removesuffix('_observed')}", None)

@@ -4,29 +4,49 @@ import math
 from typing import Any
 
 import pymc as pm
+import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from ...checks._arguments import check_order, check_sign
 from ...checks._directions import as_sample
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
-from ...counts._counts import Counts
+from ...data._counts import Counts
 from ...sphere._symmetry import rho_range
 from ._cardioid_counts import CardioidCounts
+from ._custom import Family
 from ._families import SphericalCardioid, UniformSphere
+from ._graphs import Noise
 
 # With more orders than this, the middles of the priors make a series that is negative somewhere.
 _FEW_ORDERS = 4
 
 
+def _draw_rho(noise: Noise, low: Any, high: Any, n_orders: int) -> Any:
+    return noise.draw(pm.Uniform, low, high)
+
+
+def _logp_of_rho(value: Any, low: Any, high: Any, n_orders: int) -> Any:
+    return pm.logp(pm.Uniform.dist(low, high), value)
+
+
+def _small_rho(low: Any, high: Any, n_orders: int) -> Any:
+    return (low + high) / (2 * n_orders)
+
+
+# A uniform law that starts near 0. With an initval, PyMC would refuse to copy the model.
+_RHO = Family("Uniform", "(),()->()", _draw_rho, _logp_of_rho, _small_rho)
+
+
 def _priors(
     k: int, d: int, sign: int | None, suffix: str = "", n_orders: int = 1
 ) -> tuple[Any, Any]:
-    low, high = rho_range(k, d, sign)
-    start = (low + high) / (2 * n_orders) if n_orders > _FEW_ORDERS else None
-    return UniformSphere(f"mu{suffix}", dims="axis"), pm.Uniform(
-        f"rho{suffix}", low, high, initval=start
-    )
+    mu, ends = UniformSphere(f"mu{suffix}", dims="axis"), rho_range(k, d, sign)
+    if n_orders <= _FEW_ORDERS:
+        return mu, pm.Uniform(f"rho{suffix}", *ends)
+    rho = _RHO.given(n_orders=n_orders).dist(*map(pt.as_tensor, ends))
+    transform = pm.distributions.transforms.Interval(*ends)
+    return mu, pm.modelcontext(None).register_rv(rho, f"rho{suffix}", default_transform=transform)
 
 
 def _model_of_counts(counts: Counts, k: Any, sign: int | None) -> pm.Model:

@@ -5,8 +5,15 @@ from typing import Any
 
 import xarray as xr
 
-# ArviZ stacks the first two into the third.
-SAMPLE_DIMS = ("chain", "draw", "sample", "__sample__")
+
+def _draw_dims(variable: xr.DataArray) -> list[str]:
+    """Return them. ArviZ stacks chain and draw into sample, but beside them it is the user's."""
+    is_unstacked = any(
+        name in variable.dims or (name in variable.coords and not variable[name].ndim)
+        for name in ("chain", "draw")
+    )
+    names = ("chain", "draw") if is_unstacked else ("__sample__", "sample")
+    return [name for name in names if name in variable.dims][: 2 if is_unstacked else 1]
 
 
 def _is_bare(idata: Any) -> bool:
@@ -37,13 +44,13 @@ def get_variable(idata: Any, group: str, name: str, remedy: str) -> xr.DataArray
         raise ValueError(
             f"idata has no {name!r} in its {group} group, which holds {held}. {remedy}"
         )
-    return dataset[name].transpose(*SAMPLE_DIMS, ..., missing_dims="ignore")
+    return dataset[name].transpose(*_draw_dims(dataset[name]), ...)
 
 
 def get_draws(idata: Any, name: str, remedy: str) -> xr.DataArray:
     """Return a variable of the posterior, with all its draws along the first axis."""
     variable = get_variable(idata, "posterior", name, remedy)
-    own = [dim for dim in variable.dims if dim not in SAMPLE_DIMS]
+    own = [dim for dim in variable.dims if dim not in _draw_dims(variable)]
     # Selecting one draw leaves its number behind, as a coordinate.
     if len(own) == variable.ndim and "draw" not in variable.coords:
         raise ValueError(
@@ -52,7 +59,7 @@ def get_draws(idata: Any, name: str, remedy: str) -> xr.DataArray:
         )
     values = variable.values.reshape(-1, *(variable.sizes[dim] for dim in own))
     labels = {dim: variable[dim].values for dim in own if dim in variable.coords}
-    return xr.DataArray(values, labels, ["sample", *own], name)
+    return xr.DataArray(values, labels, ["__draws__", *own], name)
 
 
 def with_draws(idata: Any, draws: dict[str, Any]) -> Any:

@@ -10,18 +10,17 @@ from pymc.distributions.mixture import MixtureRV
 from ...checks._directions import require_rows
 from ...compute._parallel import StopFlag
 from ...compute._vectors import lengths
-from ...distribution._stacks import Cardioids, Series
-from ...estimation._cell_data import CellData
-from ...estimation._point_data import PointData
-from ...estimation._samples import Points, Tallies
-from ...gof._averages import average_against_reference
-from ...gof._battery import WEIGHTS, AnyBattery
-from ...gof._binned_statistics import count_bins
+from ...data._cell_counts import CellCounts
+from ...data._points import Points
+from ...distribution._batches import CardioidBatch, SeriesBatch
+from ...inference.gof._averages import average_against_reference
+from ...inference.gof._histogram_statistics import count_bins
+from ...inference.gof._point_statistics import WEIGHTS
 from ...sphere._coordinates import circle_points
-from ...sphere._harmonics import harmonics
+from ..distributions._count_graphs import Means
+from ..distributions._custom import family_of
 from ..distributions._model_check import observed_counts, observed_directions
-from ..distributions._sites import Site, sites_in
-from ..distributions._variables import CircularCardioidRV, SphericalCardioidRV
+from ..distributions._usages import Usage, usages_in
 
 Task = Callable[[StopFlag], np.ndarray]
 
@@ -35,27 +34,27 @@ def _as_rows(values: np.ndarray, d: int | None) -> np.ndarray:
     return vectors.reshape(-1, vectors.shape[-1])
 
 
-def _exact(pair: np.ndarray, site: Site, params: list[np.ndarray], battery: AnyBattery) -> Any:
+def _exact(pair: np.ndarray, usage: Usage, params: list[np.ndarray], statistics: Any) -> Any:
     """Return the task for the exact law, which exists if all the rows share one mu."""
-    mu = _as_rows(params[0], site.d)
+    mu = _as_rows(params[0], usage.d)
     if (mu != mu[0]).any():
         return None
     # The density is linear in rho, so the pooled rows follow the cardioid of the mean rho.
-    laws = Cardioids(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), site.k)
-    task = functools.partial(battery, Points(pair), laws)
+    laws = CardioidBatch(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), usage.k)
+    task = functools.partial(statistics, Points(pair), laws)
     return lambda stop: task(stop)[:, 0]
 
 
 def _simulated(
-    pair: np.ndarray, reference: np.ndarray, battery: AnyBattery, stop: StopFlag
+    pair: np.ndarray, reference: np.ndarray, statistics: Any, stop: StopFlag
 ) -> np.ndarray:
-    (weight, kind), n_bins = battery.names[0], count_bins(pair.shape[-1] - 1)
+    (weight, kind), n_bins = statistics.names[0], count_bins(pair.shape[-1] - 1)
     if kind == "sample":
         means = np.vstack(
             [average_against_reference(x[None], reference, x, n_bins, stop) for x in pair]
         )
     else:
-        gammas = battery.directions
+        gammas = statistics.directions
         if kind == "model":
             gammas = reference[np.linspace(0, len(reference) - 1, len(gammas)).astype(int)]
         means = average_against_reference(pair, reference, gammas, n_bins, stop)
@@ -74,72 +73,54 @@ class OfDirections:
     """
 
     def __init__(self, model: Any, rv: Any, rng: np.random.Generator) -> None:
-        self._site = site = sites_in(rv)[0]
-        x = _as_rows(observed_directions(model, rv), site.d)
+        self._usage = usage = usages_in(rv)[0]
+        x = _as_rows(observed_directions(model, rv), usage.d)
         require_rows(x, 2, rv.name)
-        is_cardioid = isinstance(rv.owner.op, SphericalCardioidRV | CircularCardioidRV)
-        self.data, self.k, self.size = PointData(x), site.k, x.size
+        is_cardioid = family_of(rv.owner.op) and "k" in usage.family.fixed
+        self.data, self.k, self.size = Points(x[None]), usage.k, x.size
         self.data.warn_about_ties()
-        self.outputs = [rv, *site.params] if is_cardioid else [rv]
+        self.outputs = [rv, *usage.params] if is_cardioid else [rv]
         self._rng, self._is_mixture = rng, isinstance(rv.owner.op, MixtureRV)
         if self._is_mixture:  # PyTensor 2 picks the components in a slow loop, so NumPy does it.
             self.outputs = list(rv.owner.op.dist_params(rv.owner))
 
-    def task(self, draw: Callable[[], list[np.ndarray]], battery: AnyBattery) -> Task:
+    def task(self, draw: Callable[[], list[np.ndarray]], statistics: Any) -> Task:
         """Draw a replicate, and return the work that gives the two discrepancies."""
         replicate, *params = self._mixed(draw())
-        pair = np.stack([self.data.x, _as_rows(replicate, self._site.d)])
-        if params and (task := _exact(pair, self._site, params, battery)):
+        pair = np.stack([self.data.x[0], _as_rows(replicate, self._usage.d)])
+        if params and (task := _exact(pair, self._usage, params, statistics)):
             return task
         pool = np.stack([self._mixed(draw())[0] for _ in range(_REFERENCE_REPLICATES)])
-        return functools.partial(_simulated, pair, _as_rows(pool, self._site.d), battery)
+        return functools.partial(_simulated, pair, _as_rows(pool, self._usage.d), statistics)
 
     def _mixed(self, drawn: list[np.ndarray]) -> list[np.ndarray]:
         """Turn a mixture's weights and components into a replicate. Other draws pass unchanged."""
         if not self._is_mixture:
             return drawn
         weights, *parts = drawn
-        parts = parts if self._site.d else [part[..., None] for part in parts]
+        parts = parts if self._usage.d else [part[..., None] for part in parts]
         stacked = parts[0] if len(parts) == 1 else np.stack(parts, axis=-2)
         coins = self._rng.random((*stacked.shape[:-2], 1))
         picks = (weights.cumsum(axis=-1)[..., :-1] < coins).sum(axis=-1)
         chosen = np.take_along_axis(stacked, picks[..., None, None], axis=-2)[..., 0, :]
-        return [chosen if self._site.d else chosen[..., 0]]
+        return [chosen if self._usage.d else chosen[..., 0]]
 
 
 class OfCounts:
     """An observed variable of counts, like `OfDirections`. It averages over the groups."""
 
-    def __init__(self, model: Any, rv: Any) -> None:
-        law, counts = rv.owner.op.fixed["law"], observed_counts(model, rv)
-        self._orders, self._groups = law.table.orders, counts.shape[:-1]
-        self.k, self.size, self.outputs = (
-            max(self._orders),
-            counts.size,
-            [rv, *rv.owner.inputs[2:4]],
-        )
-        self._cells = law.cells.merged(self.k)
-        self._observed = self._gathered(counts)
-        self.data = CellData(self._cells, self._observed.sum(axis=0), int(counts.sum()), np.nan)
+    def __init__(self, model: Any, rv: Any, usage: Usage) -> None:
+        fixed, counts = usage.family.fixed, observed_counts(model, rv, usage)
+        self._orders, self._groups = fixed["design"].orders, counts.shape[:-1]
+        self.k, self.size = max(self._orders), counts.size
+        self.outputs = [rv, Means(*usage.params, **fixed).beta]
+        self.data = CellCounts(counts.reshape(-1, counts.shape[-1]).astype(float), fixed["cells"])
 
-    def task(self, draw: Callable[[], list[np.ndarray]], battery: AnyBattery) -> Task:
+    def task(self, draw: Callable[[], list[np.ndarray]], statistics: Any) -> Task:
         """Draw a replicate, and return the work that gives the two discrepancies."""
-        replicate, mu, rho = draw()
-        mu = mu / lengths(mu)[..., None]
-        terms = [
-            rho[..., row, None] * harmonics(mu[..., row, :], (k,))
-            for row, k in enumerate(self._orders)
-        ]
-        beta = np.concatenate(terms, axis=-1, dtype=float)
+        replicate, beta = draw()
         beta = np.broadcast_to(beta, (2, *self._groups, beta.shape[-1])).reshape(-1, beta.shape[-1])
-        values, d = np.vstack([self._observed, self._gathered(replicate)]), self.data.d
-        samples, laws = (
-            Tallies(values, self.data.table(self._orders), d),
-            Series(beta, self._orders, d),
-        )
-        return lambda stop: battery(samples, laws, stop).reshape(2, -1).mean(axis=1)
-
-    def _gathered(self, counts: np.ndarray) -> np.ndarray:
-        return np.array(
-            [self._cells.gather(row) for row in counts.reshape(-1, counts.shape[-1])], float
-        )
+        values = np.vstack([self.data.values, replicate.reshape(self.data.values.shape)])
+        samples = CellCounts(values, self.data.cells).coarse(self.k, self._orders)
+        laws = SeriesBatch(beta.astype(float), self._orders, self.data.d)
+        return lambda stop: statistics(samples, laws, stop).reshape(2, -1).mean(axis=1)

@@ -1,7 +1,6 @@
 """The Bayesian p-value of the projected-ecdf discrepancy."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,46 +11,15 @@ from ...checks._arguments import Seed, check_integer, check_rng, warn
 from ...checks._limits import MAX_RESAMPLES
 from ...compute._parallel import available_cores, run_tasks
 from ...compute._progress import ProgressBar
-from ...gof._battery import check_battery
+from ...inference.gof._choice import check_statistics
+from ...results._predictive import PredictiveCheck
 from ..distributions._interpreter import current_value
-from ..distributions._sites import nearest_variables, sites_in, terms_in
+from ..distributions._usages import counts_in, nearest_variables, usages_in
 from ._containers import get_draws
 from ._discrepancies import OfCounts, OfDirections
 
 # The replicates of a batch of draws are held at once, and shared among the cores.
 _NUMBERS_PER_BATCH = 1_000_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PredictiveCheck:
-    """The result of `posterior_predictive_check`.
-
-    Attributes
-    ----------
-    observed, replicated : ndarray
-        For each posterior draw, the discrepancy of the data, and that of a replicate.
-
-    Examples
-    --------
-    >>> pc.PredictiveCheck(observed=np.array([1.0, 3.0]), replicated=np.array([2.0, 2.0])).pvalue
-    0.5
-    """
-
-    observed: np.ndarray
-    replicated: np.ndarray
-
-    @property
-    def pvalue(self) -> float:
-        """The share of the draws whose replicate is at least as discrepant as the data."""
-        return float(np.mean(self.replicated >= self.observed))
-
-    def __repr__(self) -> str:
-        return (
-            f"Posterior predictive check of the projected ecdf, over {len(self.observed)} draws\n"
-            f"  median discrepancy  {np.median(self.observed):.3f} for the data, "
-            f"{np.median(self.replicated):.3f} for replicates\n"
-            f"  Bayesian p-value    {self.pvalue:.3f}"
-        )
 
 
 def _parent_values(
@@ -124,16 +92,19 @@ def posterior_predictive_check(
     0.0
     """
     model, rng = pm.modelcontext(model), check_rng(random_seed, "random_seed")
-    checkable = {rv.name: rv for rv in model.observed_RVs if sites_in(rv) or terms_in(rv)}
+    checkable = {rv.name: rv for rv in model.observed_RVs if usages_in(rv) or counts_in(rv)}
     if var_name not in checkable:
         raise ValueError(
             f"var_name must name observed directions or counts of the model, one of "
             f"{list(checkable)}; got {var_name!r}."
         )
     rv = checkable[var_name]
-    subject = OfDirections(model, rv, rng) if sites_in(rv) else OfCounts(model, rv)
+    usage = counts_in(rv)
+    subject = OfCounts(model, rv, usage) if usage else OfDirections(model, rv, rng)
     n_draws = check_integer(n_draws, "n_draws", 1, MAX_RESAMPLES)
-    battery = check_battery(subject.data, subject.k, [weight], [directions], n_directions, rng)
+    statistics = check_statistics(
+        subject.data, subject.k, [weight], [directions], n_directions, rng
+    )
     parents = nearest_variables(rv.owner.inputs, model.basic_RVs)
     posterior = _parent_values(idata, parents, model, n_draws, rng)
     if model.potentials:
@@ -148,7 +119,7 @@ def posterior_predictive_check(
     with ProgressBar("Predictive check", n_draws, enabled=progressbar) as bar:
         for start in range(0, n_draws, batch):
             tasks = [
-                subject.task(functools.partial(draw, *values), battery)
+                subject.task(functools.partial(draw, *values), statistics)
                 for values in posterior[start : start + batch]
             ]
             discrepancies += run_tasks(tasks, available_cores())

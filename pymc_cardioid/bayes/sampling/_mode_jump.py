@@ -10,10 +10,10 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from ...checks._arguments import check_integer
-from ._chart import Chart
-from ._components import find_components
+from ._component import Component
 from ._density import JointDensity, Layout, Point
-from ._jumper import Jumper
+from ._grouping import find_components
+from ._multiple_try import MultipleTry
 from ._proposals import Proposal
 from ._tuning import Memory
 
@@ -27,7 +27,7 @@ _SAVING = 24
 class _ModeJumpState(StepMethodState):
     tune: bool
     _memory: Memory
-    _jumpers: dict[int, Jumper]
+    _moves: dict[int, MultipleTry]
 
 
 class ModeJump(BlockedStep):
@@ -69,7 +69,7 @@ class ModeJump(BlockedStep):
     name = "mode_jump"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"jumps": (np.int64, [])}
     _state_class = _ModeJumpState
-    _jumpers: dict[int, Jumper]
+    _moves: dict[int, MultipleTry]
 
     def __init__(
         self,
@@ -89,42 +89,42 @@ class ModeJump(BlockedStep):
         allowed = model.value_vars if vars is None else get_value_vars_from_user_vars(vars, model)
         self._layout = Layout([value for value in model.value_vars if value in allowed], point)
         self._origin = self._layout.flatten(point)
-        self._charts = find_components(model, self._layout, point)
+        self._components = find_components(model, self._layout, point)
         self._density = JointDensity(model, compile_kwargs or {})
 
         moves = np.zeros(self._layout.size, bool)
-        for chart in self._charts:
-            moves[chart.positions] = True
+        for component in self._components:
+            moves[component.positions] = True
         self.var_names = tuple(name for name, m in self._layout.views(moves).items() if m.any())
         self.vars = [value for value in model.value_vars if value.name in self.var_names]
         self._seed_with([])
 
     def step(self, point: Point) -> tuple[Point, list[dict]]:
         """Try a jump, and a turn, for each of a few components."""
-        if not self._charts:
+        if not self._components:
             return point, [{"jumps": 0}]
         flat = self._layout.flatten(point)
         moved = point | self._layout.views(flat)
         if self.tune and self._memory.arrive(flat):
-            self._jumpers = {}
+            self._moves = {}
 
         def score() -> float:
             return self._density(moved)
 
         jumps, now = 0, None
-        for index in self.rng.permutation(len(self._charts))[:_COMPONENTS_PER_STEP].tolist():
-            chart = self._charts[index]
-            if index not in self._jumpers:
-                self._jumpers[index] = Jumper(chart, self._origin, *self._memory.lessons)
-            jumper = self._jumpers[index]
-            searches = not jumper.has_learned
-            if self.rng.random() < jumper.effort:
+        for index in self.rng.permutation(len(self._components))[:_COMPONENTS_PER_STEP].tolist():
+            component = self._components[index]
+            if index not in self._moves:
+                self._moves[index] = MultipleTry(component, self._origin, *self._memory.lessons)
+            move = self._moves[index]
+            searches = not move.has_learned
+            if self.rng.random() < move.effort:
                 now = score() if now is None else now
                 count = self.n_candidates if searches else -(-self.n_candidates // _SAVING)
-                if (landed := jumper.jump(flat, score, now, count, self.rng)) is not None:
+                if (landed := move.jump(flat, score, now, count, self.rng)) is not None:
                     jumps, now = jumps + 1, landed
-            if chart.copies > 1:
-                now = self._turn(chart, flat, score, now)
+            if component.copies > 1:
+                now = self._turn(component, flat, score, now)
         if self.tune:
             self._memory.leave(flat)
         return moved, [{"jumps": jumps}]
@@ -132,13 +132,13 @@ class ModeJump(BlockedStep):
     def reset_tuning(self) -> None:
         """Start a new chain."""
         self.tune = True
-        self._memory, self._jumpers = Memory(self._seeds), {}
+        self._memory, self._moves = Memory(self._seeds), {}
 
     def stop_tuning(self) -> None:
         """Learn from the whole of tuning, and freeze the proposal."""
         if self.tune:
             self._memory.review()
-            self.tune, self._jumpers = False, {}
+            self.tune, self._moves = False, {}
 
     def _seed_with(self, points: list[Point]) -> None:
         """Let every chain begin with kernels around these points."""
@@ -149,24 +149,24 @@ class ModeJump(BlockedStep):
     def _scatter(self, point: Point, rng: np.random.Generator) -> Point:
         """Return the point with a uniform draw for each direction that may jump."""
         flat = self._layout.flatten(point)
-        for chart in self._charts:
-            here = chart.read(flat[None])
+        for component in self._components:
+            here = component.read(flat[None])
             anywhere = Proposal(here).draw(1, rng)._replace(reals=here.reals)
-            flat[chart.positions] = chart.values(anywhere, flat)[0]
+            flat[component.positions] = component.values(anywhere, flat)[0]
         return point | self._layout.views(flat)
 
     def _turn(
-        self, chart: Chart, flat: np.ndarray, score: Callable[[], float], now: float | None
+        self, component: Component, flat: np.ndarray, score: Callable[[], float], now: float | None
     ) -> float | None:
         """Propose a symmetric copy of the direction, in place. Return the log-density, if known."""
         # NUTS learns better scales from one copy than from all of them.
         folds = self.tune and self._memory.has_company
-        turns = chart.turns_home(flat, self._memory.home) if folds else None
-        turns = int(self.rng.integers(chart.copies)) if turns is None else turns
+        turns = component.turns_home(flat, self._memory.home) if folds else None
+        turns = int(self.rng.integers(component.copies)) if turns is None else turns
         if turns == 0:
             return now
-        now, at = score() if now is None else now, chart.directions[0]
-        old, flat[at] = flat[at], chart.turned(flat, turns)
+        now, at = score() if now is None else now, component.directions[0]
+        old, flat[at] = flat[at], component.turned(flat, turns)
         if (turned := score()) > now - self.rng.exponential():
             return turned
         flat[at] = old

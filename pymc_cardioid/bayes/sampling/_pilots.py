@@ -13,7 +13,7 @@ from pymc.step_methods.compound import CompoundStep
 from ...compute._progress import ProgressBar
 from ._density import JointDensity, Point
 from ._mode_jump import ModeJump
-from ._stacks import seed_step
+from ._versions import seed_step
 
 # Pilots that jump reach the best mode. The rest stay where they fall, and so find the minor ones.
 _PILOTS, _JUMPING_PILOTS = 20, 6

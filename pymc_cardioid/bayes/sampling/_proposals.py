@@ -12,7 +12,7 @@ from scipy import special
 
 from ...compute._vectors import lengths
 from ...sphere._symmetry import nearest_cosine, turn_by
-from ._chart import Places
+from ._component import Places
 
 _BROAD_SHARE = 0.2
 _KERNELS = 160

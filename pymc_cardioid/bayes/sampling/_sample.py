@@ -6,14 +6,14 @@ import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 from pymc.util import get_random_generator
 
-from ..distributions._condensed import only_sums
 from ..distributions._model_check import check_model
 from ._density import Point
 from ._mixing import DrawRecorder, warn_if_unmixed
 from ._pilots import plausible_draws, run_pilots
-from ._stacks import has_dynamic_shapes
 from ._start import StartAtBestMode
 from ._steps import build_steps
+from ._summed_model import with_summed_counts
+from ._versions import has_dynamic_shapes
 
 
 def _without_given(starts: list[Point], initvals: list[Any], model: Any) -> list[Point]:
@@ -81,8 +81,8 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
 
     pilot_rng, chain_rng = get_random_generator(random_seed).spawn(2)
     origin = make_initial_point_fn(model=model, overrides=initvals[0])(pilot_rng.integers(2**30))
-    with only_sums(enabled=has_dynamic_shapes(kwargs)):
-        jumps, others = build_steps(model, origin, kwargs)
+    quick = with_summed_counts(model) if has_dynamic_shapes(kwargs) else model
+    jumps, others = build_steps(quick, origin, initvals[0], kwargs)
     progressbar = bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet")
     pilots = run_pilots(model, jumps, others, origin, pilot_rng, progressbar)
     density, jumps = jumps[0]._density, [jump for jump in jumps if jump.vars]

@@ -10,7 +10,7 @@ from pymc.step_methods.compound import CompoundStep, flatten_steps
 
 from ._density import Point
 from ._mode_jump import ModeJump
-from ._stacks import compile_options
+from ._versions import compile_options
 
 _DIAGONAL_INITS = ("auto", "adapt_diag", "jitter+adapt_diag")
 _INIT_OPTIONS = ("init", "n_init", "tune", "progressbar", "jitter_max_retries")
@@ -42,7 +42,7 @@ def _pop_given_steps(options: dict[str, Any]) -> list[Any]:
 
 
 def build_steps(
-    model: Any, origin: Point, options: dict[str, Any]
+    model: Any, origin: Point, initvals: Any, options: dict[str, Any]
 ) -> tuple[list[ModeJump], list[Any]]:
     """Return the jumps and the other steps, and take their arguments out of `options`."""
     by_step, compiling = _pop_step_options(options), compile_options(options)
@@ -61,7 +61,7 @@ def build_steps(
     only_nuts = not others and list(selected) == [pm.NUTS]
     if only_nuts and options.get("init", "auto") not in _DIAGONAL_INITS:
         settings = {name: options[name] for name in _INIT_OPTIONS if name in options}
-        settings |= by_step.pop("nuts", {})
+        settings |= by_step.pop("nuts", {}) | {"initvals": initvals}
         _, nuts = init_nuts(model=model, random_seed=0, compile_kwargs=compiling, **settings)
         others, selected = [nuts], {}
     steps = instantiate_steppers(

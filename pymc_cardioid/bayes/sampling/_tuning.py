@@ -12,7 +12,7 @@ class Memory:
     Attributes
     ----------
     lessons : tuple of ndarray
-        The draws and the strides that a `Jumper` learns from. They change only at a review.
+        The draws and the strides that a `MultipleTry` learns from. They change only at a review.
     has_company : bool
         Whether another step method has moved the chain.
     """

@@ -1,0 +1,84 @@
+"""Finding this package's distributions in the graph of a model."""
+
+from typing import Any, NamedTuple
+
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.mixture import MixtureRV
+from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph.traversal import ancestors
+
+from ._custom import Family, family_of
+
+
+class Usage(NamedTuple):
+    """One use of one of the distributions."""
+
+    family: Family
+    size: Any
+    params: tuple[Any, ...]  # mu and its rho or kappa come first, where it has them
+
+    @property
+    def k(self) -> int:
+        """The order, or 1 where there is none, since those laws have the symmetry of order 1."""
+        return self.family.fixed.get("k", 1)
+
+    @property
+    def d(self) -> int | None:
+        """The dimension of the sphere, or None for angles."""
+        return self.family.fixed.get("d")
+
+    @property
+    def is_of_counts(self) -> bool:
+        """Whether its values are counts, and not directions."""
+        return "design" in self.family.fixed
+
+
+def _all_usages(rv: Any) -> list[Usage]:
+    op, inputs = (rv.owner.op, rv.owner.inputs) if rv.owner else (None, [])
+    if isinstance(op, TruncatedRV):
+        op, inputs = op.base_rv_op, inputs[:-2]
+    if (family := family_of(op)) and family.fixed.keys() & {"k", "d", "design"}:
+        return [Usage(family, inputs[0], tuple(inputs[1:-1]))]
+    if isinstance(op, CensoredRV):
+        return _all_usages(inputs[0])
+    if isinstance(op, MixtureRV):
+        return [usage for part in op.dist_params(rv.owner)[1:] for usage in _all_usages(part)]
+    return []
+
+
+def usages_in(rv: Any) -> list[Usage]:
+    """Return our laws of directions behind `rv`: its own, or those that it mixes or cuts."""
+    return [usage for usage in _all_usages(rv) if not usage.is_of_counts]
+
+
+def counts_in(rv: Any) -> Usage | None:
+    """Return the law of `rv`, if that is a CardioidCounts itself."""
+    own = _all_usages(rv) if family_of(rv.owner.op) else []
+    return own[0] if own and own[0].is_of_counts else None
+
+
+class Term(NamedTuple):
+    """A location with its concentration: of a law of directions, or of one order of counts."""
+
+    mu: Any
+    concentration: Any
+    k: int
+    d: int | None
+
+
+def terms_in(rv: Any) -> list[Term]:
+    terms = []
+    for usage in _all_usages(rv):
+        if usage.is_of_counts:
+            (mu, rho), fixed = usage.params[:2], usage.family.fixed
+            orders, d = enumerate(fixed["design"].orders), fixed["cells"].grid.d
+            terms += [Term(mu[..., row, :], rho[..., row], k, d) for row, k in orders]
+        elif len(usage.params) == 2:
+            terms.append(Term(usage.params[0], usage.params[1], usage.k, usage.d))
+    return terms
+
+
+def nearest_variables(tensors: list[Any], variables: list[Any]) -> list[Any]:
+    """Return those of `variables` that the tensors depend on directly, not through another."""
+    reached = set(ancestors(tensors, blockers=variables))
+    return [variable for variable in variables if variable in reached]

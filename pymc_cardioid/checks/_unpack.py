@@ -1,0 +1,196 @@
+"""The one door for data. It decides what an object carries beside its values.
+
+``np.asarray`` would drop a unit, a mask and labels without a word. Other libraries' objects are
+told by their attributes, so that none of those libraries has to be imported.
+"""
+
+import itertools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._limits import MAX_COORDINATES
+from ._units import Unit, read_unit
+
+_NUMERIC = str.maketrans("iu", "ff")
+
+
+class Axis(NamedTuple):
+    """What one axis of an array is called, and the labels along it."""
+
+    name: Hashable | None = None
+    labels: pd.Index | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Unpacked:
+    """An input, taken apart. Its values are still of any type."""
+
+    values: np.ndarray
+    mask: np.ndarray | None = None
+    unit: Unit | None = None
+    axes: tuple[Axis, ...] | None = None
+    frame: Any = None  # of sky coordinates
+
+    @property
+    def masked(self) -> np.ndarray:
+        """Where a value is masked."""
+        return np.broadcast_to(False if self.mask is None else self.mask, self.values.shape)
+
+
+def _has(thing: Any, *members: str) -> bool:
+    """Look on the class, since a table offers its columns as attributes."""
+    return all(hasattr(type(thing), member) for member in members)
+
+
+def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
+    if not parts:
+        return Unpacked(np.empty(0))
+    if len({part.values.shape for part in parts}) > 1:
+        raise ValueError(f"{name} has rows of different lengths. Make them all equal.")
+    units = [part.unit for part in parts if not part.masked.all()]
+    if len({unit and unit.kind for unit in units}) > 1:
+        listed = ", ".join(dict.fromkeys(unit.name if unit else "no unit" for unit in units))
+        raise ValueError(f"{name} mixes {listed}. Give all its values one kind of unit.")
+    unit = units[0] if units else None
+    values = [
+        part.values * (part.unit.size / unit.size)
+        if unit and part.unit and part.unit != unit
+        else part.values
+        for part in parts
+    ]
+    if len({part.dtype.kind.translate(_NUMERIC) for part in values}) > 1:
+        values = [part.astype(object) for part in values]
+    frames = [part.frame for part in parts]
+    check_frames({f"{name}[{at}]": frame for at, frame in enumerate(frames)})
+    mask = np.stack([part.masked for part in parts], axis)
+    return Unpacked(np.stack(values, axis), mask, unit, frame=frames[0])
+
+
+def check_frames(frames: dict[str, Any]) -> None:
+    """Refuse sky coordinates that are in different frames."""
+    known = [(name, frame) for name, frame in frames.items() if frame is not None]
+    for name, frame in known[1:]:
+        if not frame.is_equivalent_frame(known[0][1]):
+            raise ValueError(
+                f"{known[0][0]} is in the frame {known[0][1].name}, and {name} in another "
+                f"({frame.name}). Bring them to one frame with transform_to."
+            )
+
+
+def _holds_more_than_values(cells: Any) -> bool:
+    """Tell whether nested lists hold anything that has a unit, a mask or labels of its own."""
+    kinds = set(map(type, cells))
+    if kinds and all(issubclass(kind, list | tuple) for kind in kinds):
+        return _holds_more_than_values(list(itertools.chain.from_iterable(cells)))
+    return any(
+        issubclass(kind, list | tuple | pd.Series)
+        or (issubclass(kind, np.ndarray) and kind is not np.ndarray)
+        or any(hasattr(kind, member) for member in ("magnitude", "transform_to", "coords"))
+        for kind in kinds
+    )
+
+
+def _from_cells(cells: Any, name: str) -> Unpacked:
+    parts = [unpack(cell, name) for cell in cells]
+    axes = [part.axes[0] for part in parts if part.axes and len(part.axes) == 1]
+    labels = [axis.labels for axis in axes if axis.labels is not None]
+    if any(not one.equals(labels[0]) for one in labels):
+        raise ValueError(
+            f"The parts of {name} have different labels. Join them by label first, with pd.concat."
+        )
+    return _stacked(parts, name, 0)
+
+
+def _from_pandas(table: Any, name: str) -> Unpacked:
+    if isinstance(table, pd.DataFrame):
+        axes = Axis(labels=table.index), Axis(labels=table.columns)
+        if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes):
+            return Unpacked(table.to_numpy(), axes=axes)
+        columns = [unpack(column, name) for _, column in table.items()]
+        return replace(_stacked(columns, name, -1), axes=axes)
+    if getattr(table.dtype, "tz", None) is not None:  # NumPy would be given UTC, or objects.
+        inner = Unpacked(pd.DatetimeIndex(table).tz_localize(None).to_numpy())
+    else:
+        array = getattr(table, "array", table)
+        inner = unpack(array.quantity if _has(array, "quantity") else np.asarray(array), name)
+    return replace(inner, axes=(Axis(labels=table.index),) if _has(table, "iloc") else None)
+
+
+def _from_sky(coordinates: Any, name: str) -> Unpacked:
+    frame = getattr(coordinates, "frame", coordinates)
+    # A distance may be missing, or 0, where the direction is known.
+    angles = frame.realize_frame(frame.data.without_differentials()).represent_as("unitspherical")
+    xyz = unpack(angles.to_cartesian().get_xyz(xyz_axis=-1), name)
+    return replace(xyz, frame=frame)
+
+
+def _from_array(values: Any, name: str) -> Unpacked:
+    if _has(values, "unmasked", "__array_interface__", "dtype"):
+        mask, inner = values.mask, unpack(values.unmasked, name)
+        return inner if mask.dtype.names else replace(inner, mask=np.asarray(mask))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths. Make them all equal.") from None
+    if array.size > MAX_COORDINATES:
+        raise ValueError(
+            f"{name} has {array.size:,} numbers, over the limit of {MAX_COORDINATES:,}. "
+            "Use a random subsample."
+        )
+    if array.dtype.kind in "SU" and isinstance(values, list | tuple):
+        array = np.asarray(values, dtype=object)  # One word must not turn the numbers to text.
+    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    if array.dtype == object and array.ndim and _holds_more_than_values(array.ravel()):
+        inner = _from_cells(array.ravel(), name)
+        shape = (*array.shape, *inner.values.shape[1:])
+        masked = inner.masked if mask is None else (inner.masked.T | mask.ravel()).T
+        return replace(inner, values=inner.values.reshape(shape), mask=masked.reshape(shape))
+    return Unpacked(array, mask)
+
+
+def _with_unit(unpacked: Unpacked, library_unit: Any) -> Unpacked:
+    if library_unit is None or isinstance(library_unit, str):
+        return unpacked
+    unit = read_unit(library_unit)
+    if unit.kind != "dimensionless":
+        return replace(unpacked, unit=unit)
+    return unpacked if unit.size == 1 else replace(unpacked, values=unpacked.values * unit.size)
+
+
+def _has_zone(arrow_type: Any) -> bool:
+    return bool(getattr(getattr(arrow_type, "value_type", arrow_type), "tz", None))
+
+
+def unpack(thing: Any, name: str) -> Unpacked:
+    """Take an input apart. What has been through here passes unchanged."""
+    if isinstance(thing, Unpacked):
+        return thing
+    if isinstance(thing, pd.DataFrame | pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return _from_pandas(thing, name)
+    if _has(thing, "dims", "indexes", "variable"):  # xarray
+        axes = tuple(Axis(dim, thing.indexes.get(dim)) for dim in thing.dims)
+        return replace(unpack(thing.data, name), axes=axes)
+    if _has(thing, "transform_to", "is_equivalent_frame"):
+        return _from_sky(thing, name)
+    if _has(thing, "colnames"):  # An astropy table, or one row of it.
+        return _stacked([unpack(thing[column], name) for column in thing.colnames], name, -1)
+    if _has(thing, "get_columns") or _has(thing, "column_names", "columns"):  # Polars, or Arrow
+        columns = thing.get_columns() if _has(thing, "get_columns") else thing.columns
+        return _stacked([unpack(column, name) for column in columns], name, -1)
+    if _has(thing, "magnitude", "units"):  # pint
+        return _with_unit(unpack(thing.magnitude, name), thing.units)
+    if isinstance(thing, list | tuple) and _holds_more_than_values(thing):
+        return _from_cells(thing, name)
+    # Polars and Arrow would give NumPy a time with a zone in UTC.
+    if _has(thing, "to_list", "dtype") and getattr(thing.dtype, "time_zone", None):
+        return unpack(thing.to_list(), name)
+    if _has(thing, "to_pylist", "type") and _has_zone(thing.type):
+        return unpack(thing.to_pylist(), name)
+    unpacked = _from_array(thing, name)
+    if isinstance(thing, np.ndarray):
+        return _with_unit(unpacked, getattr(thing, "unit", getattr(thing, "units", None)))
+    return unpacked

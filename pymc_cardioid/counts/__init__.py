@@ -1,1 +1,0 @@
-"""Counts of events in cells, under a mask and an exposure."""

@@ -1,0 +1,1 @@
+"""Observations: points, and counts in cells under a mask and an exposure."""

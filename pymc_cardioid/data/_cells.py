@@ -1,0 +1,97 @@
+"""The cells that were observed, and their exposure."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
+from ..compute._stored import record
+from ..sphere._grids import Grid, centers_of
+from ..sphere._harmonics import Orders, count_harmonics, spans
+from ._design import Design, neighbourhoods, resolving_size
+from ._subcells import Subcells, cut_up
+
+_SUBCELLS_AT_ONCE = 2**16
+
+
+@record("cells")
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Cells in order. The last design is cached, since that of a fine map is large."""
+
+    grid: Grid
+    exposure: np.ndarray | Subcells | None  # subcells if it varies within the cells
+    coverage: float  # the share of the sphere
+    finest_order: float = math.inf  # above which cells of our own choosing blur the events
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def centers(self) -> np.ndarray:
+        """The unit vector at the centre of each cell."""
+        centers = centers_of(self.grid)
+        centers.flags.writeable = False
+        return centers
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each cell's share of the events, under uniformity."""
+        if isinstance(self.exposure, Subcells):
+            totals = self.exposure.totals()
+        else:
+            totals = self.grid.sizes * (1.0 if self.exposure is None else self.exposure)
+        return totals / totals.sum()
+
+    def design(self, orders: Orders) -> Design:
+        """Return the cells with the harmonics of these orders."""
+        if not orders:
+            nothing = np.empty((0, len(self.shares)))
+            return Design((), self.centers, self.shares, np.empty(0), nothing)
+        design = self._cache.get("design")
+        if design is None or design.orders != orders:
+            design = self._cache["design"] = None
+            means = self._means(orders)
+            mean = means @ self.shares
+            means -= mean[:, None]
+            design = self._cache["design"] = Design(orders, self.centers, self.shares, mean, means)
+        return design
+
+    def merged(self, k: int, orders: Orders) -> tuple[np.ndarray | None, Design]:
+        """Return few enough groups for a bootstrap that still resolve order k, and their design."""
+        if len(self.shares) <= (size := resolving_size(k, self.grid.d)):
+            return None, self.design(orders)
+        if size not in self._cache:
+            self._cache[size] = neighbourhoods(self.centers, size)
+        if (size, orders) not in self._cache:
+            self._cache[size, orders] = self.design(orders).merged(self._cache[size])
+        return self._cache[size], self._cache[size, orders]
+
+    def _subcells(self) -> Subcells:
+        if isinstance(self.exposure, Subcells):
+            return self.exposure
+        small, parts = cut_up(self.grid, is_even=True)
+        centroids = self.centers if parts is None else centers_of(small)
+        return Subcells(centroids, small.spreads, small.sizes, parts)
+
+    def _means(self, orders: Orders) -> np.ndarray:
+        d, size = self.grid.d, len(self.shares)
+        count = sum(count_harmonics(k, d) for k in orders)
+        if d == 2 and max(orders) > MAX_ORDER_ON_PIXELS:
+            raise ValueError(
+                f"Counts on S^2 have a limit of order {MAX_ORDER_ON_PIXELS}; got {max(orders)}. "
+                "Use a lower order."
+            )
+        if count * size > MAX_CELL_MEANS:
+            raise ValueError(
+                f"{size:,} cells times {count} harmonics is over the limit of {MAX_CELL_MEANS:,}. "
+                "Add up neighbouring cells first, or use a lower order."
+            )
+        means, subcells = np.empty((count, size)), self._subcells()
+        step = max(_SUBCELLS_AT_ONCE * size // len(subcells.weights), 1)
+        for first in range(0, size, step):
+            part = subcells.take(cells := slice(first, first + step))
+            for k, span in spans(orders, d).items():
+                means[span, cells] = part.means(k)
+        return means

@@ -1,1 +1,0 @@
-"""Moment and likelihood estimators, and their asymptotic variances."""

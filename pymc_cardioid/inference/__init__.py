@@ -1,0 +1,1 @@
+"""Fits and tests, each of which takes observations and a model to a result."""

@@ -1,0 +1,119 @@
+"""From an estimate to the result that the user gets, with its errors and the test of each term."""
+
+import math
+
+import numpy as np
+
+from ..compute._parallel import SERIAL_BLAS, new_stop_flag
+from ..data._observations import Observations
+from ..data._points import Points
+from ..distribution._frozen import FrozenCardioid
+from ..distribution._series import FrozenSeries
+from ..model._asymptotics import variances
+from ..model._cardioid import CardioidModel
+from ..model._covariance import covariance
+from ..model._dispersion import Dispersion
+from ..model._door import FreeModel
+from ..model._likelihood import gains
+from ..model._series import SeriesModel
+from ..results._cardioid_fit import CountsFitResult, FitResult
+from ..results._fit import WEAK_LEVEL, Errors
+from ..results._gof import AnyFit
+from ..results._series_fit import SeriesFitResult
+from ..sphere._harmonics import spans, tangents
+from ..sphere._polynomials import harmonic_dimension, slope_at_one
+
+# Above this many cells, the tests of the terms merge them.
+_MANY_CELLS = 200_000
+
+
+def cardioid_errors(
+    model: CardioidModel, cov: np.ndarray, gain: float, dispersion: Dispersion
+) -> Errors:
+    """Take the covariance of rho and mu's tangents, or only its diagonal if nothing else is."""
+    k, d, is_free = model.k, model.d, model.mu is None
+    pvalue = dispersion.tail(2 * gain, model.n_parameters)
+    if d > 1 and is_free and pvalue:
+        # The search over mu has this many independent tries, by the volume of tubes.
+        tries = min(d / 2 * math.log(slope_at_one(k, d)), 700)
+        pvalue = min(pvalue * math.exp(tries), dispersion.tail(2 * gain, harmonic_dimension(k, d)))
+    if cov.ndim == 2:
+        cov = np.r_[cov[0, 0], _principal(cov[1:, 1:])]
+    of_mu, ranges = cov[None, 1:] if is_free else None, np.array([model.rho_range])
+    return Errors(cov[:1], ranges, of_mu, dispersion, model.n_parameters, not pvalue <= WEAK_LEVEL)
+
+
+def errors_of_points(model: CardioidModel, n: int, untruncated: float, gain: float) -> Errors:
+    """Use the closed forms, which serve the moment estimators too, and any dimension."""
+    k, d, rho = model.k, model.d, float(np.clip(untruncated, *model.rho_range))
+    of_mu = of_rho = math.nan
+    if math.isfinite(size := harmonic_dimension(k, d)) and not model.is_at_boundary(rho):
+        of_mu, of_rho = variances(rho, k, d, model.method)
+    if model.method != "ml":
+        gain = n * untruncated**2 / size / 2
+    return cardioid_errors(model, np.r_[of_rho, np.full(d, of_mu)] / n, gain, Dispersion())
+
+
+def _principal(cov: np.ndarray) -> np.ndarray:
+    return np.linalg.eigvalsh(cov) if np.isfinite(cov).all() else np.full(len(cov), np.nan)
+
+
+def series_errors(
+    model: SeriesModel, law: FrozenSeries, cov: np.ndarray, gain: float, dispersion: Dispersion
+) -> Errors:
+    d, size = model.d, model.n_parameters
+    is_weak, ranges = (
+        dispersion.tail(2 * gain, size) > WEAK_LEVEL,
+        np.tile([-np.inf, np.inf], (len(law.k), 1)),
+    )
+    if model.mu is not None:
+        return Errors(np.diag(cov), ranges, None, dispersion, size, is_weak)
+    of_rho, of_mu = np.full(len(law.k), np.nan), np.full((len(law.k), d), np.nan)
+    for row, (k, span) in enumerate(spans(law.k, d).items()):
+        ranges[row, int(law.rho[row] < 0)] = 0  # A length does not pass through 0.
+        if rho := law.rho[row]:
+            unit, block = law.coefficients[span] / rho, cov[span, span]
+            of_rho[row] = unit @ block @ unit
+            if len(unit) == d + 1:  # Above order 1 on S^2, a term is no cardioid.
+                of_mu[row] = _principal((across := tangents(unit) / (k * rho)) @ block @ across.T)
+    return Errors(of_rho, ranges, of_mu, dispersion, size, is_weak)
+
+
+def _pvalues_of_terms(data: Observations, model: SeriesModel, dispersion: Dispersion) -> np.ndarray:
+    """Return the likelihood ratio's p-value of dropping each order."""
+    if data.values.size > _MANY_CELLS:
+        data = data.coarse(model.highest_order, model.orders)
+    data = data.for_orders(model.orders)
+
+    def gain(model: SeriesModel) -> float:
+        return float(gains(data, model.maximize(data, new_stop_flag()))[0]) if model.k else 0.0
+
+    full, smaller = gain(model), map(model.without, range(len(model.k)))
+    losses = [(2 * (full - gain(one)), model.n_parameters - one.n_parameters) for one in smaller]
+    return np.array([dispersion.tail(*loss) for loss in losses])
+
+
+def fit_model(data: Observations, model: FreeModel) -> AnyFit:
+    """Estimate a law and its covariance, and return them in the class that users expect."""
+    with SERIAL_BLAS:  # Threads only slow down products this narrow.
+        law, at_boundary, untruncated = model.estimate(data)
+        gain = float(gains(data, law._repeated(1))[0])
+        head = (data.n, data.uniform_loglik + gain, at_boundary)
+        if isinstance(law, FrozenCardioid) and isinstance(data, Points):
+            assert isinstance(model, CardioidModel)
+            errors = errors_of_points(model, data.n, untruncated, gain)
+            return FitResult(law, *head, errors, untruncated, model.method)
+
+        dispersion, moves = Dispersion.of(data, law, model.n_parameters), model.jacobian(law)
+        finite = covariance(data, law, model.orders, moves, dispersion, at_boundary=at_boundary)
+        cov = np.full(finite.shape, np.nan) if at_boundary else finite
+        if isinstance(law, FrozenCardioid):
+            assert isinstance(model, CardioidModel)
+            errors = cardioid_errors(model, cov, gain, dispersion)
+            return CountsFitResult(law, *head, errors, untruncated, model.method)
+        assert isinstance(model, SeriesModel)
+        errors = series_errors(model, law, cov, gain, dispersion)
+        pvalues, curve_cov = _pvalues_of_terms(data, model, dispersion), moves.T @ finite @ moves
+        return SeriesFitResult(
+            law, *head, errors, moves @ law.coefficients, cov, pvalues, curve_cov
+        )

@@ -1,0 +1,91 @@
+"""The CvM and AD statistics of counts in cells.
+
+Along each direction the cells are ordered by their centres. That order is the same for every
+resample, so a lane is a resample, and nothing is left to sort.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...compute._jit import kernel
+from ...compute._lanes import WIDTH, lane, load, maximum, splat
+from ...compute._parallel import StopFlag
+from ...compute._rows import zero_rows
+from ...data._cell_counts import CellCounts
+from ...distribution._batches import LawBatch
+
+_SMALLEST_VARIANCE = 1e-30
+
+
+@kernel
+def _along_directions(
+    gaps: np.ndarray, shares: np.ndarray, rankings: np.ndarray, stop: StopFlag
+) -> np.ndarray:
+    """Return (CvM, AD) over n, for each sample and direction."""
+    count, cells = gaps.shape
+    sums, rows = np.zeros((count, len(rankings), 2)), zero_rows(2 * cells)
+    for first in range(0, count, WIDTH):
+        width = min(WIDTH, count - first)
+        for index in range(width):
+            for cell in range(cells):
+                rows[2 * cell, index] = 0.5 * gaps[first + index, cell]
+                rows[2 * cell + 1, index] = 0.5 * shares[first + index, cell]
+        for direction in range(len(rankings)):
+            if stop[0]:
+                return sums
+            gap = cdf = cvm = ad = splat(0.0)
+            for rank in range(cells):
+                row = 2 * np.int64(rankings[direction, rank])
+                half_gap, half_share = load(rows, row), load(rows, row + 1)
+                middle_gap, middle = gap + half_gap, cdf + half_share
+                gap, cdf = middle_gap + half_gap, middle + half_share
+                area = half_share * middle_gap * middle_gap
+                cvm += area
+                ad += area / maximum(middle * (1.0 - middle), _SMALLEST_VARIANCE)
+            for index in range(width):
+                sums[first + index, direction, 0] = 2 * lane(cvm, index)
+                sums[first + index, direction, 1] = 2 * lane(ad, index)
+    return sums
+
+
+@dataclass(frozen=True, eq=False)
+class CellStatistics:
+    """Statistics, each named by a weight and a kind of directions, that share one pass."""
+
+    names: tuple[tuple[str, str], ...]
+    directions: np.ndarray
+    centers: np.ndarray
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process ranks the cells sooner than it would receive their rankings.
+        return {name: value for name, value in vars(self).items() if name != "rankings"}
+
+    @cached_property
+    def rankings(self) -> np.ndarray:
+        """The cells in their order along each direction."""
+        rankings = np.empty((len(self.directions), len(self.centers)), np.uint16)
+        for row, direction in enumerate(self.directions):
+            rankings[row] = np.argsort(self.centers @ direction)
+        return rankings
+
+    def work(self, n: int) -> float:
+        """Return a rough count of the inner steps for one sample."""
+        return 8.0 * self.rankings.size
+
+    def __call__(self, samples: CellCounts, laws: LawBatch, stop: StopFlag) -> np.ndarray:
+        """Return one row of statistics for each sample and its law."""
+        n = samples.values.sum(axis=1, keepdims=True)
+        shares = samples.design(laws.orders).probabilities(laws)
+        along = n[..., None] * _along_directions(
+            samples.values / np.maximum(n, 1) - shares, shares, self.rankings, stop
+        )
+        means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
+        if any(kind == "model" for _, kind in self.names):
+            # Opposite directions give the same statistic, so only the even orders weigh.
+            is_even = np.array(laws.orders, int) % 2 == 0
+            weights = 1 + laws.amplitudes(self.directions)[:, is_even].sum(axis=1)
+            means["model"] = (weights[:, None] @ along)[:, 0] / weights.sum(axis=1, keepdims=True)
+        return np.column_stack([means[kind][:, int(weight == "ad")] for weight, kind in self.names])

@@ -1,0 +1,96 @@
+"""The door for the options of a statistic: its weight and its directions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...checks._arguments import check_integer, check_option, warn
+from ...checks._directions import as_directions
+from ...checks._limits import MAX_COORDINATES, MAX_DIRECTIONS, MAX_POINTS_AS_DIRECTIONS
+from ...data._cell_counts import CellCounts
+from ...data._observations import Observations
+from ...sphere._direction_sets import spread_directions
+from ._cell_statistics import CellStatistics
+from ._point_statistics import WEIGHTS, PointStatistics
+
+Statistics = PointStatistics | CellStatistics
+
+KINDS = ("sample", "uniform", "model")
+AUTO_SAMPLE_POINTS = 2_000
+
+
+def default_direction_count(k: int, d: int) -> int:
+    """Return a number of directions that resolves the model's waves as well as the data."""
+    return max(256 if d <= 2 else 1024, min(16 * k * min(k, 4), 4096))
+
+
+def check_kind(directions: Any, data: Observations) -> str:
+    """Name the kind of directions: one of KINDS, or "given" for an array."""
+    if not isinstance(directions, str):
+        return "given"
+    check_option(directions, "directions, unless an array of unit vectors,", ("auto", *KINDS))
+    n, are_cells = data.n, isinstance(data, CellCounts)
+    if directions == "auto":
+        return "sample" if n <= AUTO_SAMPLE_POINTS and not are_cells else "uniform"
+    if directions == "sample" and are_cells:
+        raise ValueError("Counts have no points for directions='sample'. Use directions='uniform'.")
+    if directions == "sample" and n > MAX_POINTS_AS_DIRECTIONS:
+        raise ValueError(
+            f"directions='sample' costs n^2, and has a limit of {MAX_POINTS_AS_DIRECTIONS:,} "
+            f"points; x has {n:,}. Use directions='uniform'."
+        )
+    return directions
+
+
+def check_kinds(directions: Any, data: Observations, binned: Any) -> tuple[list[str], list[str]]:
+    """Return the kinds of directions to test along, and those that get a column."""
+    if directions is not None:
+        listed = [directions] if isinstance(directions, str) else list(directions) or [None]
+        kinds = list(dict.fromkeys(check_option(kind, "directions", KINDS) for kind in listed))
+        return kinds, kinds
+    spread = [kind for kind in KINDS if kind != "sample"]
+    if isinstance(data, CellCounts) or binned is True:
+        return spread, spread
+    if data.n <= MAX_POINTS_AS_DIRECTIONS:
+        return list(KINDS), list(KINDS)
+    warn(
+        f"Tests along the sample's directions have a limit of {MAX_POINTS_AS_DIRECTIONS:,} points, "
+        "so their p-values are NaN. Pass directions=('uniform', 'model') to leave them out."
+    )
+    return spread, list(KINDS)
+
+
+def check_statistics(
+    data: Observations,
+    k: int,
+    weights: Sequence[Any],
+    directions: Sequence[Any],
+    n_directions: Any,
+    rng: np.random.Generator,
+) -> Statistics:
+    """Check the options for every pairing of `weights` and `directions`."""
+    d, centers = data.d, data.coarse(k, ()).cells.centers if isinstance(data, CellCounts) else None
+    weights = [check_option(weight, "weight", WEIGHTS[::-1]) for weight in weights]
+    kinds = [check_kind(choice, data) for choice in directions]
+    is_spread = bool({"uniform", "model"} & set(kinds))
+    limit = min(MAX_DIRECTIONS, MAX_COORDINATES // (d + 1 if centers is None else len(centers)))
+    count = default_direction_count(k, d) if n_directions is None else n_directions
+    count = check_integer(count, "n_directions", 1, limit)
+    # A stream of their own keeps the resamples the same for every choice of directions.
+    rng = np.random.default_rng(rng.integers(2**63))
+    if is_spread:
+        gammas = spread_directions(count, d, rng)
+    elif kinds == ["given"]:
+        if n_directions is not None:
+            raise ValueError(
+                "n_directions has no effect with an array of directions. Leave it out."
+            )
+        gammas = as_directions(directions[0], "directions", d).reshape(-1, d + 1)
+        check_integer(len(gammas), "The number of rows of directions", 1, limit)
+    else:
+        gammas = np.empty((0, d + 1))
+    names = tuple((weight, kind) for kind in kinds for weight in weights)
+    if centers is not None:
+        return CellStatistics(names, gammas, centers)
+    return PointStatistics(names, gammas, allow_closed_form=is_spread and n_directions is None)

@@ -1,0 +1,115 @@
+"""The exact CvM and AD statistics along WIDTH directions at once, one in each lane.
+
+The cdf U of a projection is kept as a signed tail: -U for a negative projection, and 1 - U
+otherwise. Both U and 1 - U then stay precise where they are small.
+"""
+
+import numpy as np
+
+from ...compute._jit import inlined, subroutine
+from ...compute._lanes import (
+    WIDTH,
+    Lanes,
+    lane,
+    load,
+    maximum,
+    splat,
+    store,
+    where_negative,
+)
+from ...compute._rows import TINY, dot, empty_product, log_of, times
+from ...compute._sorting import sort_lanes
+from ._lane_tails import Projections, tail_beyond
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+@inlined
+def _cdf_and_survival(signed_tail: Lanes) -> tuple[Lanes, Lanes]:
+    return (
+        where_negative(signed_tail, 0.0 - signed_tail, 1.0 - signed_tail),
+        where_negative(signed_tail, 1.0 + signed_tail, signed_tail),
+    )
+
+
+@inlined
+def _count_ties(rows: np.ndarray, n: int, index: int, tolerance: float) -> tuple[int, int]:
+    """Count the sorted projections of one lane that equal -1, and 1, up to rounding."""
+    bottom = top = 0
+    while bottom < n and rows[bottom, index] <= tolerance - 1:
+        bottom += 1
+    while top < n and rows[n - 1 - top, index] >= 1 - tolerance:
+        top += 1
+    return bottom, top
+
+
+@inlined
+def _spread_ties(rows: np.ndarray, n: int, kept: int, index: int, bottom: int, top: int) -> None:
+    """Spread the U tied at 0 or 1 evenly from there to halfway to the nearest untied U.
+
+    Their logarithms would be infinite, and leaving them out would cost most of the power.
+    """
+    if bottom + top < n:
+        lowest = lane(_cdf_and_survival(load(rows, bottom))[0], index)
+        highest = lane(_cdf_and_survival(load(rows, n - 1 - top))[1], index)
+    else:  # The middle stands in, so that two opposite clumps do not come out uniform.
+        lowest = highest = 0.5
+    for rank in range(bottom):
+        rows[rank, index] = -max(lowest / 2 * (rank + 1) / bottom, TINY)
+    top -= n - kept
+    for rank in range(top):
+        rows[kept - 1 - rank, index] = max(highest / 2 * (rank + 1) / top, TINY)
+
+
+@inlined
+def _to_signed_tails(rows: np.ndarray, n: int, model: Projections) -> Lanes:
+    """Replace the sorted projections by signed tails, and return the CvM statistic."""
+    cvm = splat(1 / (12 * n))
+    for rank in range(n):
+        t = load(rows, rank)
+        tail = maximum(tail_beyond(t, model), TINY)
+        store(rows, rank, where_negative(t, 0.0 - tail, tail))
+        gap = where_negative(t, tail, 1.0 - tail) - (rank + 0.5) * (1 / n)
+        cvm += gap * gap
+    return cvm
+
+
+@inlined
+def _anderson_darling(rows: np.ndarray, n: int, kept: int, out: np.ndarray) -> None:
+    """Sum the first `kept` addends without taking their logarithms.
+
+    In the product of all the running products, the factor of rank i appears kept + 1 - i times.
+    So that product and the plain one give any weights that are linear in the rank.
+    """
+    lower = upper = nested = empty_product()
+    for rank in range(kept):
+        cdf, survival = _cdf_and_survival(load(rows, rank))
+        lower, upper = times(lower, cdf, splat(0.0)), times(upper, survival, splat(0.0))
+        nested = times(nested, upper[0] / lower[0], upper[1] - lower[1])
+    for index in range(WIDTH):
+        plain = (2 * kept + 1) * log_of(lower, index) + (2 * (n - kept) - 1) * log_of(upper, index)
+        out[index] = -n - (plain + 2 * log_of(nested, index)) / n
+
+
+@subroutine
+def sorted_statistics(
+    x: np.ndarray,
+    directions: np.ndarray,
+    model: Projections,
+    omit_last: bool,
+    rows: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Put CvM in ``out[0]`` and AD in ``out[1]``. `rows` is scratch space for sorting."""
+    n, kept = len(x), len(x) - omit_last
+    for row in range(n):
+        store(rows, row, dot(directions, 0, x, row))
+    sort_lanes(rows, n)
+    tolerance = 2 * x.shape[1] * _EPSILON
+    ties = np.empty((WIDTH, 2), np.int64)
+    for index in range(WIDTH):
+        ties[index, 0], ties[index, 1] = _count_ties(rows, n, index, tolerance)
+    store(out, 0, _to_signed_tails(rows, n, model))
+    for index in range(WIDTH):
+        _spread_ties(rows, n, kept, index, ties[index, 0], ties[index, 1])
+    _anderson_darling(rows, n, kept, out[1])

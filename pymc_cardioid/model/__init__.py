@@ -1,0 +1,1 @@
+"""The likelihood, its maximum, the moment estimators, and covariances."""

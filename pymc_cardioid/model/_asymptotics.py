@@ -1,0 +1,158 @@
+"""Asymptotic variances and relative efficiencies."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..checks._arguments import check_integer, check_order, check_rho
+from ..checks._limits import MAX_DIMENSION
+from ..checks._reals import as_reals
+from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, slope_at_one
+from ._door import check_method
+
+# The tanh-sinh rule on [0, 1]. Its nodes crowd at the ends, where the density may all but vanish.
+_STEPS = np.arange(-100, 101) / 32
+_NODES = special.expit(math.pi * np.sinh(_STEPS))
+_WEIGHTS = _NODES * _NODES[::-1] * math.pi * np.cosh(_STEPS) / 32
+
+
+class ByParameter(NamedTuple):
+    """One value for mu, along each tangent direction, and one for rho.
+
+    Examples
+    --------
+    >>> pc.asymptotic_variance(0.5, k=1, d=2, method="mm").rho
+    2.75
+    """
+
+    mu: Any
+    rho: Any
+
+
+def _mean_inverse_density(rho: float, k: int, d: int, order: int, dimension: int) -> float:
+    """Average 1 / (1 + rho P_k) with the squared polynomial of another sphere as the weight."""
+    log_scale = (
+        math.log(harmonic_dimension(order, dimension) if order else 1.0)
+        + log_area(dimension - 1)
+        - log_area(dimension)
+    )
+    # Each piece holds about one oscillation, and the peak at the equator spans several pieces.
+    count = 2 * (k + math.isqrt(dimension))
+    angles = (np.arange(count)[:, None] + _NODES) * (math.pi / count)
+    t, log_sines = np.cos(angles), special.xlogy(dimension - 1, np.abs(np.sin(angles)))
+    waves = np.exp((log_scale + log_sines) / 2) * gegenbauer(t, order, dimension)
+    return float((waves**2 / (1 + rho * gegenbauer(t, k, d)) @ _WEIGHTS).sum() * math.pi / count)
+
+
+def _likelihood_variances(rho: float, k: int, d: int) -> tuple[float, float]:
+    """Return rho^2 times the variance of mu, and the variance of rho."""
+    if abs(rho) == 1:  # At a bound the limit is not normal.
+        return math.nan, math.nan
+    if d == 1:
+        root = math.sqrt(1 - rho**2)
+        return (1 + root) / k**2, root * (1 + root)
+    harmonics = harmonic_dimension(k, d)
+    return (
+        harmonics / slope_at_one(k, d) / _mean_inverse_density(rho, k, d, k - 1, d + 2),
+        harmonics / _mean_inverse_density(rho, k, d, k, d),
+    )
+
+
+def _gegenbauer_skewness(k: int, d: int) -> float:
+    """Return E[P_k^3] / E[P_k^2]^2 under the uniform law, which is the paper's eta."""
+    if k % 2 or d == 1:
+        return 0.0
+    above = special.gammaln([k + 1, *[(d + k - 1) / 2] * 3, d + 1.5 * k - 1])
+    below = special.gammaln([*[k / 2 + 1] * 3, d + k - 1, *[(d - 1) / 2] * 2, (d + 3 * k - 1) / 2])
+    return (2 * k + d - 1) ** 2 / ((3 * k + d - 1) * (d - 1)) * math.exp(above.sum() - below.sum())
+
+
+def variances(rho: float, k: int, d: int, method: str) -> ByParameter:
+    if not math.isfinite(harmonic_dimension(k, d)):
+        raise ValueError(f"With k={k} and d={d} the variances overflow. Use a lower order.")
+    if method == "ml":
+        scaled_mu, of_rho = _likelihood_variances(rho, k, d)
+    else:
+        of_rho = harmonic_dimension(k, d) + rho * _gegenbauer_skewness(k, d) - rho**2
+        if method == "gm":
+            scaled_mu = math.nan
+        elif k == 1:
+            scaled_mu = d + 1
+        else:
+            scaled_mu = d * (d + 3) * (d * (d + 5) + 2 * (d - 1) * rho) / (4 * (d + 1) * (d + 5))
+    return ByParameter(scaled_mu / rho / rho if rho else math.nan, of_rho)
+
+
+def _for_each_rho(
+    function: Callable[[float, int, int, str], ArrayLike],
+    rho: ArrayLike,
+    k: Any,
+    d: Any,
+    method: Any,
+) -> ByParameter:
+    rho = as_reals(rho, "rho")
+    k, d = check_order(k), check_integer(d, "The dimension d", 1, MAX_DIMENSION)
+    method = check_method(method, k)
+    pairs = np.reshape(
+        [function(check_rho(one), k, d, method) for one in rho.flat], (*rho.shape, 2)
+    )
+    return ByParameter(*(pairs.tolist() if rho.ndim == 0 else np.moveaxis(pairs, -1, 0)))
+
+
+def asymptotic_variance(rho: ArrayLike, k: int, d: int, method: str = "ml") -> ByParameter:
+    """Return the limits of n times the variances of an estimator.
+
+    Parameters
+    ----------
+    rho : float or array_like
+        The true concentration, in [-1, 1].
+    k, d : int
+        The order, and the dimension of the sphere.
+    method : {"ml", "mm", "gm"}
+        The estimator, as in `fit`.
+
+    Returns
+    -------
+    ByParameter
+        With ``mu``, the variance along each tangent direction, and ``rho``. An undefined variance
+        is NaN: that of mu if rho is 0 or mu is known, and both for ``"ml"`` if rho is at a bound.
+
+    Examples
+    --------
+    >>> pc.asymptotic_variance(0.5, k=1, d=2, method="mm")
+    ByParameter(mu=12.0, rho=2.75)
+    """
+    return _for_each_rho(variances, rho, k, d, method)
+
+
+def relative_efficiency(rho: ArrayLike, k: int, d: int, method: str = "mm") -> ByParameter:
+    """Return the asymptotic variances of maximum likelihood over those of another estimator.
+
+    Parameters
+    ----------
+    rho : float or array_like
+        The true concentration, in [-1, 1].
+    k, d : int
+        The order, and the dimension of the sphere.
+    method : {"mm", "gm", "ml"}
+        The other estimator.
+
+    Returns
+    -------
+    ByParameter
+        With ``mu`` and ``rho``, each at most 1, or NaN where a variance is undefined.
+
+    Examples
+    --------
+    >>> print(f"{pc.relative_efficiency(0.9, k=1, d=2).rho:.3f}")
+    0.582
+    """
+
+    def ratio(rho: float, k: int, d: int, method: str) -> np.ndarray:
+        return np.divide(variances(rho, k, d, "ml"), variances(rho, k, d, method))
+
+    return _for_each_rho(ratio, rho, k, d, method)

@@ -1,0 +1,1 @@
+"""Results: estimates and their errors, with no data and no optimiser."""

@@ -1,0 +1,150 @@
+"""What every fit has: estimates and their variances, and so intervals, caps and a report."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..checks._arguments import check_level, warn
+from ..compute._stored import Stored, record
+from ..distribution._laws import Law
+from ..model._dispersion import Dispersion
+from ..sphere._caps import Cap
+from ..sphere._symmetry import count_copies
+
+# A signal is weak if its likelihood ratio against uniformity has a p-value over this.
+WEAK_LEVEL = 0.05
+_ANGLES = (np.arange(64) + 0.5) * math.pi / 128
+
+
+class Interval(NamedTuple):
+    """The ends of an interval.
+
+    Examples
+    --------
+    >>> low, high = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2).rho_interval()
+    """
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"({self.low:.4f}, {self.high:.4f})"
+
+
+def information_criteria(loglik: Any, n_parameters: Any, n: int) -> tuple[Any, Any]:
+    """Return AIC and BIC."""
+    return 2 * n_parameters - 2 * loglik, math.log(n) * n_parameters - 2 * loglik
+
+
+@record("errors")
+class Errors(NamedTuple):
+    """The uncertainty of each term of a law. A variance is NaN where it is undefined."""
+
+    rho_variances: np.ndarray
+    rho_ranges: np.ndarray  # (terms, 2)
+    mu_variances: np.ndarray | None  # (terms, d) along the principal axes; None if mu is known
+    dispersion: Dispersion
+    n_parameters: int
+    is_weak: bool
+
+
+def _cap_radius(variances: np.ndarray, level: float, dispersion: Dispersion) -> float:
+    """Return the radius that holds a normal error with these principal variances so often."""
+    if not variances.max() > variances.min():
+        return math.sqrt(dispersion.quantile(level, len(variances)) * variances.max())
+    along = variances[0] * np.cos(_ANGLES) ** 2 + variances[1] * np.sin(_ANGLES) ** 2
+    # Along each angle the squared error is that variance times a chi-square of 2 degrees.
+    plain = Dispersion().quantile(level, 2)
+    square = optimize.brentq(
+        lambda square: np.exp(-square / (2 * along)).mean() - (1 - level),
+        0.99 * plain * variances.min(),
+        1.01 * plain * variances.max(),
+        xtol=1e-300,
+    )
+    return math.sqrt(square * dispersion.quantile(level, 2) / plain)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Stored):
+    """The base of the public classes of fits."""
+
+    distribution: Law
+    n: int
+    loglik: float
+    at_boundary: bool
+    _errors: Errors
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. A cardioid has d + 1 parameters, or 1 if mu was held fixed."""
+        return self._criteria[0]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the same count of parameters as `aic`."""
+        return self._criteria[1]
+
+    @property
+    def _criteria(self) -> tuple[float, float]:
+        loglik = math.nan if self._errors.dispersion.is_allowed_for else self.loglik
+        return information_criteria(loglik, self._errors.n_parameters, self.n)
+
+    @property
+    def _mu_is_fixed(self) -> bool:
+        return self._errors.mu_variances is None
+
+    def _intervals(self, level: float) -> list[Interval]:
+        errors, rho = self._errors, np.atleast_1d(self.distribution.rho)
+        margins = np.sqrt(errors.dispersion.quantile(level, 1) * errors.rho_variances)
+        ends = np.clip([rho - margins, rho + margins], *errors.rho_ranges.T)
+        return [Interval(*pair) for pair in ends.T.tolist()]
+
+    def _caps(self, level: float) -> list[Cap]:
+        law, caps = self.distribution, []
+        terms = np.atleast_1d(law.k).tolist(), np.atleast_2d(law.mu), self._require_estimated_mu()
+        for k, mu, variances in zip(*terms, strict=True):
+            radius = _cap_radius(variances, level, self._errors.dispersion)
+            caps.append(Cap(mu, math.cos(np.minimum(radius, math.pi / count_copies(k, law.d))), k))
+        return caps
+
+    def _require_estimated_mu(self) -> np.ndarray:
+        """Return its variances."""
+        if self._errors.mu_variances is None:
+            raise ValueError(
+                "mu was held fixed, so it has no region. Leave out mu= to estimate it."
+            )
+        return self._errors.mu_variances
+
+    def _check_region(self, level: float, *, of_mu: bool) -> float:
+        """Return the level, with a warning if a region may not hold it."""
+        if of_mu:
+            self._require_estimated_mu()
+        level = check_level(level)
+        self._warn_if_weak()
+        return level
+
+    def _warn_if_weak(self) -> None:
+        if self._errors.is_weak:
+            warn(
+                "The signal is weak: rho cannot be told from 0, and this region may cover the "
+                "truth far less often than its level. Use the regions of pc.likelihood_ratio_test, "
+                "which hold at any signal."
+            )
+
+    def _report(self, lines: list[str], notes: list[str]) -> str:
+        criteria = "" if math.isnan(self.aic) else f"   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
+        lines = [*lines, f"  loglik  {self.loglik:.2f}{criteria}"]
+        if not math.isnan(self._errors.dispersion.value):
+            lines.append(f"  dispersion {self._errors.dispersion}")
+        if self._errors.dispersion.is_overlooked:
+            notes = [*notes, "the counts vary more than Poisson counts do: see overdispersed=True."]
+        if self._errors.is_weak:
+            notes = [
+                *notes,
+                "rho cannot be told from 0. For a p-value, an upper limit and regions\n"
+                "        that hold at a weak signal, use pc.likelihood_ratio_test.",
+            ]
+        return "\n".join(lines + [f"  Note: {note}" for note in notes])

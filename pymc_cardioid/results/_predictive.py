@@ -1,0 +1,39 @@
+"""The result of a posterior predictive check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute._stored import Stored
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveCheck(Stored):
+    """The result of `posterior_predictive_check`.
+
+    Attributes
+    ----------
+    observed, replicated : ndarray
+        For each posterior draw, the discrepancy of the data, and that of a replicate.
+
+    Examples
+    --------
+    >>> pc.PredictiveCheck(observed=np.array([1.0, 3.0]), replicated=np.array([2.0, 2.0])).pvalue
+    0.5
+    """
+
+    observed: np.ndarray
+    replicated: np.ndarray
+
+    @property
+    def pvalue(self) -> float:
+        """The share of the draws whose replicate is at least as discrepant as the data."""
+        return float(np.mean(self.replicated >= self.observed))
+
+    def __repr__(self) -> str:
+        return (
+            f"Posterior predictive check of the projected ecdf, over {len(self.observed)} draws\n"
+            f"  median discrepancy  {np.median(self.observed):.3f} for the data, "
+            f"{np.median(self.replicated):.3f} for replicates\n"
+            f"  Bayesian p-value    {self.pvalue:.3f}"
+        )
