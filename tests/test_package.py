@@ -50,6 +50,17 @@ def test_each_layer_imports_only_those_before_it():
                 assert "pymc_cardioid" not in ast.unparse(node), path
 
 
+def test_a_first_fit_compiles_nothing():
+    program = """
+import pymc_cardioid as pc
+from numba.core import event
+with event.install_recorder("numba:compiler_lock") as compilations:
+    repr(pc.fit(pc.load_comets()[["x", "y", "z"]], 2))
+print(len(compilations.buffer))
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", program])) == 0
+
+
 def test_classical_use_imports_neither_pymc_nor_matplotlib():
     program = """
 import sys, pymc_cardioid as pc

@@ -62,7 +62,7 @@ class CardioidModel(Model):
         )
 
     def for_bootstrap(self, other_work: float) -> "CardioidModel":
-        return replace(self, prefers_kernel=other_work < _DOMINANT_WORK)
+        return replace(self, prefers_kernel=other_work < _DOMINANT_WORK * max(self.k / 2, 1) ** 2)
 
     def maximize(self, samples: Observations, stop: StopFlag) -> CardioidBatch:
         return self._tidied(*self._search(samples, stop, thorough=False))[0]

@@ -71,7 +71,8 @@ class Likelihood(NamedTuple):
                 deviations = self.deviations[..., left : left + stride]
                 if deviations.ndim == 3 and len(deviations) > 1:
                     deviations = deviations[samples[rows]]
-                ratios = np.maximum(1 + t[rows, None] @ deviations, _FLOOR)
+                ratios = t[rows, None] @ deviations
+                ratios = np.maximum(np.add(ratios, 1, out=ratios), _FLOOR, out=ratios)
                 yield (
                     rows,
                     deviations,

@@ -11,8 +11,8 @@ from ..sphere._harmonics import harmonics
 
 _NODES_PER_WAVE, _MOST_NODES = 64, 2048
 # Further nodes close in on each mode, since a clear peak's interval is finer than the grid.
-_CLOSER = np.geomspace(1e-7, 1, 60)
-_HALVINGS = 20
+_CLOSER = np.geomspace(1e-6, 1, 21)
+_REFINEMENTS = 4
 
 
 def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> tuple[float, ...]:
@@ -26,15 +26,15 @@ def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> tuple[
     offsets = np.r_[0, near[:-1], np.arange(1, count) * period / count, period - near[-2::-1]]
     rivals = harmonics(circle_points(top + offsets), orders)
 
-    def is_kept(offset: float) -> bool:
-        here, *beside = harmonics(
-            circle_points(top + offset + np.r_[0, -near[20], near[20]]), orders
-        )
-        gaps = np.vstack([rivals, beside]) - here
-        errors = np.sqrt(np.abs(np.vecdot(gaps @ cov, gaps)))
-        return bool((gaps @ beta <= critical * errors + 1e-13).all())
+    def are_kept(offsets: np.ndarray) -> np.ndarray:
+        kept, beside = [], np.array([0, -1e-4, 1e-4]) * period / count
+        for waves in harmonics(circle_points(top + offsets[:, None] + beside), orders):
+            gaps = np.concatenate([rivals, waves]) - waves[0]
+            errors = np.sqrt(np.abs(np.vecdot(gaps @ cov, gaps)))
+            kept.append((gaps @ beta <= critical * errors + 1e-13).all())
+        return np.array(kept)
 
-    kept = np.r_[0, 1 + np.flatnonzero([is_kept(offset) for offset in offsets[1:]]), len(offsets)]
+    kept = np.flatnonzero(np.r_[True, are_kept(offsets[1:]), True])
     if len(kept) > len(offsets):
         return top, top - period / 2, top + period / 2
     offsets = np.r_[offsets, period]
@@ -42,8 +42,9 @@ def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> tuple[
     ends = []
     for last, step in ((kept[widest + 1], -1), (kept[widest], 1)):
         inside, outside = offsets[last], offsets[last + step]
-        for _ in range(_HALVINGS):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if is_kept(middle) else (inside, middle)
+        for _ in range(_REFINEMENTS):
+            between = np.linspace(inside, outside, 9)
+            first_out = np.r_[True, are_kept(between[1:-1]), False].argmin()
+            inside, outside = between[first_out - 1 : first_out + 1]
         ends.append(float(inside))
     return top, top + ends[0] - period, top + ends[1]

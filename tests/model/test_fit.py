@@ -178,3 +178,11 @@ def test_a_result_speaks_in_angles():
     assert "latitude -29.0, longitude -122.0 (or 238.0) deg" in repr(cap)
     with pytest.raises(ValueError, match="to_lat_lon"):
         cap.peak(unit="deg")
+
+
+@pytest.mark.parametrize(("k", "d"), [(1, 1), (3, 1), (1, 2), (2, 2), (4, 2)])
+def test_a_test_fits_as_fit_does_though_by_the_compiled_search(k, d):
+    for seed, rho in enumerate([0, 0.5, -1]):
+        x = pc.spherical_cardioid(reference.direction(d), rho, k).rvs(60, seed)
+        ours, compiled = pc.fit(x, k), pc.likelihood_ratio_test(x, k, n_resamples=1).fit
+        assert_allclose([ours.rho, *ours.mu], [compiled.rho, *compiled.mu], atol=1e-6)

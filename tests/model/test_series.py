@@ -198,3 +198,30 @@ def test_many_orders_converge_on_a_tight_cluster():
     fit = pc.fit(x, tuple(range(1, 11)))
     assert fit.at_boundary
     assert fit.loglik > pc.fit(x, tuple(range(1, 11)), mu=[0, 0, 1]).loglik
+
+
+def test_the_peak_is_the_highest_point_and_has_the_delta_methods_interval_at_a_clear_signal():
+    law = pc.spherical_cardioid(pc.from_angles([23.5, 2], unit=24), [0.5, 0.3], k=(1, 2))
+    fit = pc.fit(law.rvs(200_000, 1), (1, 2))
+    angles = np.linspace(0, 2 * np.pi, 100_001)
+    top = angles[fit.distribution.pdf(pc.from_angles(angles, unit="rad")).argmax()]
+    k, phases = np.repeat([1, 2], 2), np.tile([0, -np.pi / 2], 2)
+    slope, bend = -k * np.sin(k * top + phases), -(k**2) * np.cos(k * top + phases)
+    margin = 1.96 * np.sqrt(slope @ fit.cov @ slope) / abs(bend @ fit.coefficients)
+    assert_allclose(fit.peak(unit="rad"), top + margin * np.array([0, -1, 1]), atol=0.02 * margin)
+
+
+def test_the_interval_of_a_peak_spans_two_modes_of_like_height():
+    law = pc.spherical_cardioid(pc.from_angles([0, 6], unit=24), [0.4, 0.55], k=(1, 2))
+    _, low, high = pc.fit(law.rvs(3000, 1), (1, 2)).peak(unit=24)
+    assert [(hour - low) % 24 < high - low for hour in (5.3, 18.7, 12)] == [True, True, False]
+
+
+def test_a_series_at_the_boundary_has_a_peak_with_an_interval():
+    hours = np.random.default_rng(1).normal(23, 1.5, 300) % 24
+    fit = pc.fit(pc.from_angles(hours, unit=24), (1, 2, 3))
+    _, low, high = fit.peak(unit=24)
+    assert fit.at_boundary
+    assert 22.5 < low < 23 < high < 23.5
+    with pytest.raises(ValueError, match="on the circle"):
+        pc.fit(reference.uniform(50, 2, 1), (1,)).peak(unit=24)

@@ -31,7 +31,7 @@ def average_statistics(
     count, n, size = samples.shape
     own_points = len(directions) == 0
     means = np.zeros((count, 2, 2))
-    packed, values = zero_rows(size), zero_rows(2)
+    packed, values = zero_rows(size), zero_rows(len(means[0]))  # A literal would compile it twice.
     # With None, Numba leaves out the branches of the histogram, which shortens a first call.
     if n_bins is None:
         rows = tails = sortable_rows(n)
