@@ -109,3 +109,19 @@ def short_chains(monkeypatch):
     monkeypatch.setitem(
         vars(pc), "sample", lambda draws=40, **options: sample(draws, **options | quick)
     )
+
+
+@pytest.fixture(scope="session")
+def daily_deaths(survey_file):
+    """Return the table of Los Angeles, with the weekday and the year of each day."""
+    import pandas as pd
+
+    table = pd.read_csv(survey_file("la-deaths-daily.csv"), parse_dates=["date"])
+    return table.assign(weekday=table["date"].dt.day_name(), year=table["date"].dt.year)
+
+
+@pytest.fixture(scope="session")
+def minnesota(survey_file):
+    import pandas as pd
+
+    return pd.read_csv(survey_file("minnesota.csv"), parse_dates=["time"])

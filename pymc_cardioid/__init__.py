@@ -53,6 +53,7 @@ if _typing.TYPE_CHECKING:
     from .bayes.posterior._summaries import align, credible_cap
     from .bayes.sampling._mode_jump import ModeJump
     from .bayes.sampling._sample import sample
+    from .plots._dates import plot_dates
     from .plots._directions import plot_directions
     from .plots._fit_checks import plot_null_distribution, plot_projected_ecdf
     from .plots._posterior import plot_posterior_direction
@@ -68,6 +69,7 @@ _LAZY_MODULES = {
     "align": "bayes.posterior._summaries",
     "cardioid_model": "bayes.distributions._models",
     "credible_cap": "bayes.posterior._summaries",
+    "plot_dates": "plots._dates",
     "plot_directions": "plots._directions",
     "plot_null_distribution": "plots._fit_checks",
     "plot_posterior_direction": "plots._posterior",
@@ -118,6 +120,7 @@ __all__ = [
     "load_births",
     "load_comets",
     "normalize",
+    "plot_dates",
     "plot_directions",
     "plot_null_distribution",
     "plot_posterior_direction",

@@ -50,7 +50,7 @@ def _model(old: Any) -> Any:
     return _cardioid.CardioidModel(old.k, old.d, old.method, old.mu, old.sign)
 
 
-def _cells_of(old: Any, grid: Any, *extent: float) -> _cells.Cells:
+def _cells_of(old: Any, grid: Any, *extent: Any) -> _cells.Cells:
     exposure = _subcells.Subcells(*old.pieces, old.parts)  # type: ignore[call-arg]
     return _cells.Cells(grid or Detectors(old.centers), exposure, *extent)
 

@@ -7,8 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-Trial = Callable[[np.random.Generator], dict[str, bool]]
+Rng, Row = np.random.Generator, dict[str, bool]
+Trial = Callable[[Rng], Row]
 FEW = {"n_resamples": 99, "workers": 1, "progressbar": False}
 
 
@@ -23,8 +25,11 @@ def report(description: str, trials: dict[str, Trial], replications: int = 1000)
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--replications", type=int, default=replications)
     parser.add_argument("--only", default="", help="run the rows whose names hold this text")
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    with ProcessPoolExecutor() as workers:
+    with ProcessPoolExecutor(
+        options.workers, initializer=threadpool_limits, initargs=(1,)
+    ) as workers:
         for name in (name for name in trials if options.only in name):
             seeds = range(options.replications)
             rows = list(workers.map(partial(_run, trials[name]), seeds, chunksize=20))

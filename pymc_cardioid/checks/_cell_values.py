@@ -1,10 +1,13 @@
 """Counts, exposures and masks: one value for each cell, or a function of directions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ._categories import Coded, as_codes
+from ._covariates import unpack_covariates
 from ._labels import align_labels, refuse_other_labels
 from ._limits import MAX_CELLS
 from ._reals import floats_of, refuse, refuse_missing
@@ -15,15 +18,10 @@ _MAX_EVENTS = 2**53
 _UNSEEN = -1.6375e30
 
 
-def unpack_cells(inputs: dict[str, Any]) -> dict[str, Any]:
-    """Unpack the arrays among the inputs, and put their rows in the order of the first one's."""
-    parts = {
-        name: unpack(thing, name)
-        for name, thing in inputs.items()
-        if thing is not None and not callable(thing)
-    }
+def _aligned(parts: dict[str, Unpacked], row: str) -> dict[str, Unpacked]:
+    """Put the rows of all in the order of the first one's."""
     (first, lead), *others = parts.items()
-    if lead.values.ndim and len(lead.values) > MAX_CELLS:
+    if row == "cell" and lead.values.ndim and len(lead.values) > MAX_CELLS:
         raise ValueError(
             f"{first} has {len(lead.values):,} cells, over the limit of {MAX_CELLS:,}. "
             "Add up neighbouring cells first."
@@ -32,15 +30,35 @@ def unpack_cells(inputs: dict[str, Any]) -> dict[str, Any]:
         wanted = (*lead.values.shape[:1], *(part.values.shape[1:2] if name == "x" else ()))
         if part.values.shape != wanted or not wanted:
             raise ValueError(
-                f"{name} must be flat, with one entry for each cell; got shape {part.values.shape}"
+                f"{name} must be flat, with one entry for each {row}; got shape {part.values.shape}"
                 + ("." if name == first else f", where {first} has {wanted}.")
             )
     rows = Unpacked(np.empty(0), axes=lead.axes and lead.axes[:1])
-    for name, part in others:
-        parts[name] = align_labels(rows, part, f"{first} and {name}")[1]
     if not rows.axes or rows.axes[0].labels is None:
         refuse_other_labels({name: part.axes or () for name, part in others})
-    return inputs | parts
+    return {first: lead} | {
+        name: align_labels(rows, part, f"{first} and {name}")[1] for name, part in others
+    }
+
+
+def unpack_rows(
+    row: str = "cell", *, covariates: Any = None, clusters: Any = None, **inputs: Any
+) -> dict[str, Any]:
+    """Unpack the inputs that have an entry for each cell or event, and pair them by label."""
+    parts: dict[str, Any] = {
+        name: unpack(thing, name)
+        for name, thing in inputs.items()
+        if thing is not None and not (callable(thing) and name in ("exposure", "where"))
+    }
+    columns = unpack_covariates(covariates)
+    parts |= {f"The covariate {name}": column for name, column in columns.items()}
+    if clusters is not None:
+        parts["clusters"] = as_codes(clusters, "clusters")
+    flat = {name: part.codes if isinstance(part, Coded) else part for name, part in parts.items()}
+    for name, part in _aligned(flat, row).items():
+        parts[name] = parts[name]._replace(codes=part) if isinstance(parts[name], Coded) else part
+    columns = {name: parts.pop(f"The covariate {name}") for name in columns}
+    return inputs | {"clusters": None, "covariates": columns} | parts
 
 
 def is_blank_pixel(values: Unpacked) -> np.ndarray:
@@ -81,6 +99,19 @@ def as_exposure(exposure: Unpacked, kept: Any = True) -> np.ndarray:
     refuse(~np.isfinite(weights), "exposure", "NaN, infinite or masked value(s)", remedy)
     refuse(weights < 0, "exposure", "negative value(s)", remedy)
     return weights
+
+
+def as_weights(weights: Unpacked, kept: np.ndarray) -> np.ndarray:
+    """Return the events' weights, and 0 for those that are not kept."""
+    if weights.values.dtype == bool:
+        weights = replace(weights, values=weights.values.astype(float))
+    values = np.where(kept, floats_of(weights, "weights"), 0)
+    remedy = "A weight is 0 or more. Mend them, or drop those events."
+    refuse(~np.isfinite(values), "weights", "NaN, infinite or masked value(s)", remedy)
+    refuse(values < 0, "weights", "negative value(s)", remedy)
+    if np.count_nonzero(values) < 2:
+        raise ValueError("weights are 0 for all the observed events, or all but one. Check them.")
+    return values / values.max()
 
 
 def evaluate(function: Callable[[np.ndarray], Any], x: np.ndarray, name: str) -> Unpacked:

@@ -1,57 +1,92 @@
 """Dates and times, read by their own clocks."""
 
+import contextlib
 import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._arguments import warn
+from ._arguments import check_option, warn
 from ._reals import refuse_empty, refuse_missing
 from ._unpack import unpack
 
 # Microseconds reach 290,000 years to either side, where nanoseconds reach 290.
-_CLOCK = "datetime64[us]"
+CLOCK = "datetime64[us]"
 _ANY_DAY = datetime.date(2000, 1, 1)
 
 
-def _not_a_time(kind: str) -> TypeError:
+def _not_a_time(kind: str, name: str) -> TypeError:
     return TypeError(
-        f"times must hold datetime64, timestamps or datetime objects, not {kind}. Convert text "
+        f"{name} must hold datetime64, timestamps or datetime objects, not {kind}. Convert text "
         "with pd.to_datetime. For numbers, such as hours, use pc.from_angles(hours, unit=24)."
     )
 
 
-def _on_its_own_clock(cell: Any, period: str) -> Any:
+def _on_its_own_clock(cell: Any, period: str | None, name: str, reads_text: bool) -> Any:
+    if reads_text and isinstance(cell, str):
+        with contextlib.suppress(ValueError):  # Only ISO's form has one meaning.
+            cell = datetime.datetime.fromisoformat(cell)
     if isinstance(cell, datetime.time):
         if period != "day":
             raise ValueError(
-                f"times holds datetime.time objects, which have no date, and so no place in a "
-                f"{period}. Pass dates too, or use period='day'."
+                f"{name} holds datetime.time objects, which have no date, and so no place in a "
+                f"{period or 'calendar'}. Pass dates too, or use pc.from_times with period='day'."
             )
         cell = datetime.datetime.combine(_ANY_DAY, cell)
     if isinstance(cell, datetime.datetime):
         return cell.replace(tzinfo=None)
     if not isinstance(cell, datetime.date | np.datetime64):
-        raise _not_a_time(type(cell).__name__)
+        raise _not_a_time(type(cell).__name__, name)
     return cell
 
 
-def as_clock_times(times: Any, period: str) -> np.ndarray:
+def as_clock_times(
+    times: Any, period: str | None = None, *, name: str = "times", reads_text: bool = False
+) -> np.ndarray:
     """Return what a clock on the spot showed, in microseconds."""
-    unpacked = unpack(times, "times")
+    unpacked = unpack(times, name)
     values = unpacked.values
-    refuse_empty(values, "times")
-    if values.dtype.kind not in "MO":
-        raise _not_a_time("text" if values.dtype.kind in "SUT" else str(values.dtype))
-    refuse_missing(unpacked.masked | pd.isna(values), "times")
-    if values.dtype == object:
-        cells = [_on_its_own_clock(cell, period) for cell in values.flat]
-        values = np.array(cells, _CLOCK).reshape(values.shape)
-    clock = values.astype(_CLOCK)
+    refuse_empty(values, name)
+    if values.dtype.kind not in "MO" + "UT" * reads_text:
+        raise _not_a_time("text" if values.dtype.kind in "SUT" else str(values.dtype), name)
+    refuse_missing(unpacked.masked | pd.isna(values), name)
+    if values.dtype.kind != "M":
+        cells = [_on_its_own_clock(cell, period, name, reads_text) for cell in values.flat]
+        values = np.array(cells, CLOCK).reshape(values.shape)
+    clock = values.astype(CLOCK)
     if period == "day" and len(np.unique(clock)) > 2 and (clock == clock.astype("M8[D]")).all():
         warn(
             "Every one of times is at midnight, so they look like dates without a time of day. "
             "Pass the times too, or use period='week' or 'year'."
         )
     return clock
+
+
+def check_period(period: Any) -> str:
+    return check_option(period, "period", ("day", "week", "year"))
+
+
+def in_zone_of(times: Any, other: Any) -> Any:
+    """Return other times as the clocks of `times` showed them, if each has one time zone."""
+    zone, own = (_zone(one) for one in (times, other))
+    if zone is None or own is None:
+        return other
+    if isinstance(other, pd.Series):
+        return other.dt.tz_convert(zone)
+    converted = pd.DatetimeIndex(_listed(other)).tz_convert(zone)
+    return converted[0] if isinstance(other, datetime.datetime | str) else converted
+
+
+def _listed(times: Any) -> Any:
+    if isinstance(times, datetime.datetime | str):
+        return [times]
+    times = times.to_arrow() if hasattr(type(times), "to_arrow") else times  # Polars
+    return times.to_pylist() if hasattr(type(times), "to_pylist") else times
+
+
+def _zone(times: Any) -> Any:
+    try:
+        return pd.DatetimeIndex(_listed(times)).tz
+    except (TypeError, ValueError):  # What is no time gets its error later.
+        return None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,22 @@ from ._subcells import Subcells, cut_up
 _SUBCELLS_AT_ONCE = 2**16
 
 
+@record("dates")
+class Dates(NamedTuple):
+    """When each cell begins and ends."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    freq: str
+    period: str
+
+    def __str__(self) -> str:
+        first, last = (
+            np.datetime_as_string(t, "auto") for t in (self.starts.min(), self.ends.max())
+        )
+        return f"from {first} up to {last}, with freq {self.freq!r}"
+
+
 @record("cells")
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -26,6 +42,7 @@ class Cells:
     exposure: np.ndarray | Subcells | None  # subcells if it varies within the cells
     coverage: float  # the share of the sphere
     finest_order: float = math.inf  # above which cells of our own choosing blur the events
+    dates: Dates | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -43,6 +60,13 @@ class Cells:
         else:
             totals = self.grid.sizes * (1.0 if self.exposure is None else self.exposure)
         return totals / totals.sum()
+
+    def scaled_exposure(self, factors: np.ndarray) -> np.ndarray | Subcells:
+        """Return the exposure times a factor for each cell."""
+        if not isinstance(exposure := self.exposure, Subcells):
+            return factors if exposure is None else exposure * factors
+        parts = 1 if exposure.parts is None else exposure.parts
+        return exposure._replace(weights=exposure.weights * np.repeat(factors, parts))
 
     def design(self, orders: Orders) -> Design:
         """Return the cells with the harmonics of these orders."""

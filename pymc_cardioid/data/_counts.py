@@ -10,15 +10,22 @@ from numpy.typing import ArrayLike
 
 from ..checks._angles import as_edges, check_turn
 from ..checks._arguments import Seed, check_integer, check_order, check_rng
-from ..checks._cell_values import check_flag, is_blank_pixel, unpack_cells
+from ..checks._cell_values import check_flag, is_blank_pixel, unpack_rows
 from ..checks._directions import as_sample
 from ..checks._limits import MAX_ORDER, MAX_ORDER_ON_PIXELS
+from ..checks._times import check_period
+from ..checks._unpack import unpack
 from ..compute._stored import Stored
 from ..distribution._laws import Law, check_distribution, uniform_law
 from ..sphere._grids import Arcs, Detectors, Pixels
+from ._cell_counts import CellCounts, observations_of
 from ._cells import Cells
+from ._clusters import Clusters
+from ._covariates import Covariates, listed
+from ._dates import observe_dates
 from ._events import observe_events
-from ._observed_cells import observe_cells
+from ._observed_cells import Observed, observe_cells
+from ._windows import observe_times
 
 
 def _low_sample(x: Any) -> np.ndarray:
@@ -35,19 +42,27 @@ def _low_sample(x: Any) -> np.ndarray:
 class Counts(Stored):
     """Events in cells of the circle or S^2, seen under a mask and an exposure.
 
-    Make one with `from_events`, `from_bins`, `from_healpix` or `from_detectors`, and pass it in
-    place of unit vectors to `fit`, the tests, `cardioid_model` and the plots. The four share these
-    arguments.
+    Make one with `from_events`, `from_times`, `from_bins`, `from_dates`, `from_healpix` or
+    `from_detectors`. Pass it in place of unit vectors to `fit`, the tests, `cardioid_model` and the
+    plots. The constructors share these arguments.
 
     ``exposure`` multiplies the density. Its scale does not matter, and it does not include a
     cell's size. ``where`` is a mask, true for what is kept. Each is an array with an entry for each
     cell, or a function of unit vectors of shape ``(m, d + 1)``. ``overdispersed=True`` says that
     the counts vary more than Poisson counts do, so that errors and tests allow for it.
 
+    ``covariates`` is a data frame, a dict of columns or an array, with a row for each cell. Each
+    multiplies the rate by ``exp(effect * value)``, and its effect is fitted. Text and categories
+    become indicators against their first level, and a constant column is dropped.
+
+    ``clusters`` has a label for each cell or event. Anything may be dependent within a cluster, and
+    errors and tests come from the spread between them. ``overdispersed`` is then not needed.
+    An event with one of ``weights`` counts so many times, and is its own cluster by default.
+
     Attributes
     ----------
     values : ndarray
-        The count in each observed cell.
+        The count in each observed cell. Weights are scaled to a mean of 1.
     index : ndarray
         The position of each observed cell in the input, or in the grid of `from_events`.
     overdispersed : bool
@@ -67,10 +82,19 @@ class Counts(Stored):
     _cells: Cells
     _omissions: tuple[str, ...]
     overdispersed: bool
+    _covariates: Covariates | None = None
+    _clusters: Clusters | None = None
 
     def __post_init__(self) -> None:
         check_flag(self.overdispersed, "overdispersed")
         self.values.flags.writeable = self.index.flags.writeable = False
+
+    @classmethod
+    def _of(cls, seen: Observed, overdispersed: bool) -> "Counts":
+        counts = cls(*seen[:4], overdispersed, seen.covariates, seen.clusters)
+        if seen.covariates:
+            _ = counts._observations  # Covariates that cannot be fitted are refused at once.
+        return counts
 
     @classmethod
     def from_events(
@@ -79,6 +103,8 @@ class Counts(Stored):
         *,
         exposure: Any = None,
         where: Any = None,
+        weights: Any = None,
+        clusters: Any = None,
         overdispersed: bool = False,
         max_order: int = 10,
     ) -> "Counts":
@@ -90,8 +116,8 @@ class Counts(Stored):
             Unit vectors.
         exposure, where : callable, optional
             Functions only. `where` cuts single events, and the cells at its edge count in part.
-        overdispersed : bool
-            See `Counts`.
+        weights, clusters, overdispersed
+            See `Counts`. Each cluster is a repeat of the whole pattern, under the one exposure.
         max_order : int
             The highest order that the cells must serve.
 
@@ -107,9 +133,46 @@ class Counts(Stored):
                     f"from_events takes {name}= only as a function of unit vectors, since it must "
                     "be known between the events too. For a map, use Counts.from_healpix."
                 )
-        x = _low_sample(x)
+        x = _low_sample(points := unpack(x, "x"))
         max_order = check_order(max_order, MAX_ORDER if x.shape[1] == 2 else MAX_ORDER_ON_PIXELS)
-        return cls(*observe_events(x, exposure, where, max_order), overdispersed)
+        given = unpack_rows(
+            "event", x=points, exposure=exposure, where=where, weights=weights, clusters=clusters
+        )
+        return cls._of(observe_events(x, given, max_order), overdispersed)
+
+    @classmethod
+    def from_times(
+        cls,
+        times: Any,
+        *,
+        period: str,
+        start: Any,
+        end: Any,
+        weights: Any = None,
+        clusters: Any = None,
+        overdispersed: bool = False,
+    ) -> "Counts":
+        """Take events in time, with the windows in which they could have been seen.
+
+        Parameters
+        ----------
+        times : array_like, shape (n,)
+            Timestamps.
+        period : {"day", "week", "year"}
+            One turn of the circle, as in `pc.from_times`.
+        start, end : timestamp or array_like
+            One window, or many. Windows that overlap add up, as two cameras do.
+        weights, clusters, overdispersed
+            As in `from_events`.
+
+        Examples
+        --------
+        >>> times = np.array(["2024-03-01T05:30", "2024-03-01T07:10"], dtype="datetime64")
+        >>> pc.Counts.from_times(times, period="day", start="2024-03-01", end="2024-03-01T12:00")
+        Counts of 2 events in 512 cells, over 50.0% of the circle
+        """
+        given = unpack_rows("event", times=times, weights=weights, clusters=clusters)
+        return cls._of(observe_times(times, given, check_period(period), start, end), overdispersed)
 
     @classmethod
     def from_bins(
@@ -120,6 +183,8 @@ class Counts(Stored):
         unit: Any = None,
         exposure: Any = None,
         where: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take counts in arcs of the circle, such as hours or months.
@@ -132,7 +197,7 @@ class Counts(Stored):
             They increase, may be unequal, and may run over several turns.
         unit : {"deg", "rad"} or float
             As in `from_angles`: 365.25 for edges in days.
-        exposure, where, overdispersed
+        exposure, where, covariates, clusters, overdispersed
             See `Counts`. For months the exposure is the population at risk, since the edges give
             their lengths. A function as `where` keeps or cuts a whole bin, by its centre.
 
@@ -141,11 +206,59 @@ class Counts(Stored):
         >>> pc.Counts.from_bins([4, 9, 7], [6, 10, 12, 18], unit=24).expected()
         array([ 6.66666667,  3.33333333, 10.        ])
         """
-        given = unpack_cells({"values": values, "exposure": exposure, "where": where})
+        given = unpack_rows(
+            values=values, exposure=exposure, where=where, covariates=covariates, clusters=clusters
+        )
         stated = None if unit is None else check_turn(unit)
         radians = as_edges(edges, stated, len(given["values"].values))
         grid = Arcs(radians[:-1], np.diff(radians))
-        return cls(*observe_cells(grid, given), overdispersed)
+        return cls._of(observe_cells(grid, given), overdispersed)
+
+    @classmethod
+    def from_dates(
+        cls,
+        values: ArrayLike,
+        dates: Any,
+        *,
+        period: str,
+        freq: Any = None,
+        trend: bool = False,
+        exposure: Any = None,
+        where: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
+        overdispersed: bool = False,
+    ) -> "Counts":
+        """Take a count for each hour, day, week or month of a record.
+
+        Parameters
+        ----------
+        values : array_like, shape (m,)
+            Raw counts, in any order.
+        dates : array_like, shape (m,)
+            pandas periods, or timestamps, each of which means the stretch that holds it. They may
+            repeat, as for several towns. Gaps are unobserved.
+        period : {"day", "week", "year"}
+            One turn of the circle, as in `pc.from_times`.
+        freq : str, optional
+            The stretch, such as "h", "D", "W" or "M". Regular dates give their own. "W" runs from
+            Monday to Sunday, and "W-SAT" ends on a Saturday.
+        trend : bool
+            Add the covariate ``trend``: the time, in units of `period`.
+        exposure, where, covariates, clusters, overdispersed
+            See `Counts`. The exposure is the population at risk, since the dates give durations.
+
+        Examples
+        --------
+        >>> months = np.arange("2021-01", "2024-01", dtype="datetime64[M]")
+        >>> pc.Counts.from_dates(100 + np.arange(36), months, period="year", trend=True)
+        Counts of 4,230 events in 36 cells, over 100.0% of the circle
+          from 2021-01-01 up to 2024-01-01, with freq 'M'
+          covariates: trend
+        """
+        options = {"exposure": exposure, "where": where, "covariates": covariates}
+        given = unpack_rows(values=values, dates=dates, clusters=clusters, **options)
+        return cls._of(observe_dates(given, check_period(period), freq, trend), overdispersed)
 
     @classmethod
     def from_healpix(
@@ -155,6 +268,8 @@ class Counts(Stored):
         nest: bool,
         exposure: Any = None,
         where: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take a HEALPix map of counts.
@@ -165,7 +280,7 @@ class Counts(Stored):
             Raw counts. Pixels that are NaN, masked or healpy's ``UNSEEN`` are unobserved.
         nest : bool
             True for the nested order, and False for the ring order.
-        exposure, where, overdispersed
+        exposure, where, covariates, clusters, overdispersed
             See `Counts`. A function as `where` keeps or cuts a whole pixel, by its centre.
 
         Examples
@@ -174,7 +289,9 @@ class Counts(Stored):
         Counts of 100 events in 20 cells, over 41.7% of the sphere
           where cut 28 cells, with 140 events
         """
-        given = unpack_cells({"values": values, "exposure": exposure, "where": where})
+        given = unpack_rows(
+            values=values, exposure=exposure, where=where, covariates=covariates, clusters=clusters
+        )
         size = len(given["values"].values)
         nside = math.isqrt(size // 12)
         if size != 12 * nside**2 or nside.bit_count() != 1:
@@ -184,7 +301,7 @@ class Counts(Stored):
             )
         grid = Pixels(np.arange(size), nside, check_flag(nest, "nest"))
         blank = is_blank_pixel(given["values"])
-        return cls(*observe_cells(grid, given, blank), overdispersed)
+        return cls._of(observe_cells(grid, given, blank), overdispersed)
 
     @classmethod
     def from_detectors(
@@ -194,6 +311,8 @@ class Counts(Stored):
         *,
         exposure: Any = None,
         where: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take counts at fixed directions, each of the same small size.
@@ -204,7 +323,7 @@ class Counts(Stored):
             The direction of each detector.
         values : array_like, shape (m,)
             Raw counts.
-        exposure, where, overdispersed
+        exposure, where, covariates, clusters, overdispersed
             See `Counts`.
 
         Examples
@@ -213,8 +332,9 @@ class Counts(Stored):
         >>> print(f"{pc.fit(pc.Counts.from_detectors(ring, [150, 100, 50, 100])).rho:.3f}")
         0.500
         """
-        given = unpack_cells({"x": x, "values": values, "exposure": exposure, "where": where})
-        return cls(*observe_cells(Detectors(_low_sample(given["x"])), given), overdispersed)
+        options = {"exposure": exposure, "where": where, "covariates": covariates}
+        given = unpack_rows(x=x, values=values, clusters=clusters, **options)
+        return cls._of(observe_cells(Detectors(_low_sample(given["x"])), given), overdispersed)
 
     @property
     def centers(self) -> np.ndarray:
@@ -224,22 +344,28 @@ class Counts(Stored):
     @cached_property
     def n(self) -> int:
         """The number of events in the observed cells."""
-        return int(self.values.sum())
+        return round(self.values.sum())
 
     @property
     def d(self) -> int:
         """The dimension of the sphere: 1 or 2."""
         return self._cells.grid.d
 
-    def expected(self, dist: Law | None = None) -> np.ndarray:
-        """Return each cell's mean count under a law, or under uniformity. They sum to `n`."""
-        return self.n * self._probabilities(uniform_law(self.d) if dist is None else dist)
+    def expected(self, dist: Any = None) -> np.ndarray:
+        """Return each cell's mean count under a fit, a law or uniformity. They sum to `n`.
 
-    def simulate(self, dist: Law, n: int | None = None, rng: Seed = None) -> "Counts":
-        """Return new counts of `n` independent events from a law, in the same cells."""
-        n = self.n if n is None else check_integer(n, "n", 1, 2**53)
-        probabilities = self._probabilities(dist)
-        values = check_rng(rng).multinomial(n, probabilities / probabilities.sum())
+        A fit brings its own effects. Beside a law, the effects that fit these counts are used.
+        """
+        data, law = self._under(uniform_law(self.d) if dist is None else dist)
+        return self.n * data.probabilities(law._repeated(1))[0]
+
+    def simulate(self, dist: Any, n: int | None = None, rng: Seed = None) -> "Counts":
+        """Return new counts of `n` independent events in the same cells, as in `expected`."""
+        n, means = self.n if n is None else check_integer(n, "n", 1, 2**53), self.expected(dist)
+        values = check_rng(rng).multinomial(n, means / means.sum())
+        if self._clusters and self._clusters.cells is not None:
+            note = "simulated as independent events, without clusters or weights"
+            return replace(self, values=values, _omissions=(note,), _clusters=None)
         return replace(self, values=values, _omissions=())
 
     def __repr__(self) -> str:
@@ -249,9 +375,32 @@ class Counts(Stored):
             if isinstance(cells.grid, Detectors)
             else f"in {len(self.values):,} cells, over {cells.coverage:.1%} of the {sphere}"
         )
-        head = f"Counts of {self.n:,} events {place}" + ", overdispersed" * self.overdispersed
-        return "\n  ".join([head, *self._omissions])
+        lines = [f"Counts of {self.n:,} events {place}" + ", overdispersed" * self.overdispersed]
+        if cells.dates:
+            lines.append(str(cells.dates))
+        if covariates := self._covariates:
+            lines.append(f"covariates: {listed(covariates.names, np.ones(len(covariates.names)))}")
+        if self._clusters:
+            lines.append(str(self._clusters))
+        return "\n  ".join([*lines, *self._omissions])
 
-    def _probabilities(self, dist: Any) -> np.ndarray:
-        laws = check_distribution(dist, "dist", self.d)._repeated(1)
-        return self._cells.design(laws.orders).probabilities(laws)[0]
+    @cached_property
+    def _observations(self) -> CellCounts:
+        parts = self._cells, self._covariates, self._clusters
+        return observations_of(self.values, *parts, overdispersed=self.overdispersed)
+
+    def _under(self, dist: Any) -> tuple[CellCounts, Law]:
+        """Return the law of a fit or a law, and the counts with the effects in their exposure."""
+        law = check_distribution(dist, "dist", self.d, takes_fit=True)
+        if dist is law:
+            return replace(self._observations.adjusted(law), regressors=None), law
+        tilt, names = None, self._covariates.names if self._covariates else ()
+        if effects := dist._effects:
+            if absent := [name for name in effects.names if name not in names]:
+                raise ValueError(
+                    f"The fit has effects of {', '.join(absent)}, which these counts lack. Give "
+                    "them the same covariates, or pass the fit's .distribution."
+                )
+            assert self._covariates
+            tilt = self._covariates.tilt(effects.names, effects.values, effects.drift)
+        return replace(self._observations, regressors=None, tilt=tilt), law

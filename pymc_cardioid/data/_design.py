@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compute._rows import TINY
 from ..compute._stored import record
 from ..compute._vectors import lengths
 from ..distribution._batches import LawBatch
@@ -46,15 +47,26 @@ class Design(NamedTuple):
         ratios += 1
         return np.multiply(np.maximum(ratios, 0, out=ratios), self.shares, out=ratios)
 
+    def tilted(self, factors: np.ndarray) -> "Design":
+        """Return the design whose exposure is this one's times a factor for each cell."""
+        shares = self.shares * factors
+        shares /= shares.sum()
+        shift = self.deviations @ shares
+        deviations = self.deviations - shift[:, None]
+        return self._replace(shares=shares, mean=self.mean + shift, deviations=deviations)
+
+    def group_means(self, columns: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Return the mean of each column over the exposure in each group of cells."""
+        shares = np.maximum(np.bincount(groups, self.shares), TINY)
+        sums = [np.bincount(groups, self.shares * column) for column in columns]
+        return np.reshape(sums, (-1, len(shares))) / shares
+
     def merged(self, groups: np.ndarray) -> "Design":
         """Return the design of groups of cells, which is exact for their summed counts."""
-        shares = np.bincount(groups, self.shares)
-        centers, sums = (
-            np.reshape([np.bincount(groups, self.shares * row) for row in rows], (-1, len(shares)))
-            for rows in (self.centers.T, self.deviations)
-        )
-        centers = np.ascontiguousarray(centers.T / lengths(centers.T)[:, None])
-        return Design(self.orders, centers, shares, self.mean, sums / shares)
+        centers = self.group_means(self.centers.T, groups).T
+        centers = np.ascontiguousarray(centers / np.maximum(lengths(centers), TINY)[:, None])
+        deviations = self.group_means(self.deviations, groups)
+        return Design(self.orders, centers, np.bincount(groups, self.shares), self.mean, deviations)
 
 
 def resolving_size(k: int, d: int) -> int:

@@ -2,20 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..checks._directions import as_sample
 from ..checks._labels import unpack_vectors
-from ._cell_counts import CellCounts
 from ._counts import Counts
 from ._points import Points
-
-
-def observations_of(counts: Counts) -> CellCounts:
-    """Take the user's counts. Their log-likelihood, like that of points, is of a density."""
-    cells, values = counts._cells, counts.values.astype(float)
-    loglik = float(values @ np.log(cells.shares / cells.grid.sizes))
-    return CellCounts(values[None], cells, loglik, counts.overdispersed)
 
 
 def check_data(x: Any, d: int | None = None, min_rows: int = 1, **vectors: Any) -> tuple[Any, ...]:
@@ -25,4 +15,4 @@ def check_data(x: Any, d: int | None = None, min_rows: int = 1, **vectors: Any) 
         return Points(as_sample(x, d=d, min_rows=min_rows)[None]), *others
     if d not in (None, x.d):
         raise ValueError(f"The counts lie on S^{x.d}, and the law on S^{d}. They must agree.")
-    return observations_of(x), *unpack_vectors(**vectors)
+    return x._observations, *unpack_vectors(**vectors)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..distribution._laws import Law
 from ..sphere._harmonics import Orders
+from ._clusters import Clusters
+from ._covariates import Regressors
 from ._design import Design
 
 
@@ -19,6 +21,8 @@ class Observations(ABC):
         The counts. A point is a row with a count of 1.
     uniform_loglik : float
         The log-likelihood of uniformity, with respect to surface area.
+    regressors, clusters : optional
+        The rows' covariates, and the sets of rows or events that are independent of each other.
     is_binned : bool
         Whether these were points, until we counted them in cells for a bootstrap.
     bytes_per_thread : float
@@ -26,11 +30,18 @@ class Observations(ABC):
     """
 
     overdispersed = is_binned = False
+    regressors: Regressors | None = None
+    clusters: Clusters | None = None
     bytes_per_thread = 1e7
     values: np.ndarray
     n: int
     d: int
     uniform_loglik: float
+
+    @property
+    def n_effects(self) -> int:
+        """How many parameters the covariates add to any model."""
+        return len(self.regressors.columns) if self.regressors else 0
 
     @abstractmethod
     def harmonics(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
@@ -44,12 +55,19 @@ class Observations(ABC):
     def sampler(self, law: Law, orders: Orders, inflation: float) -> Any:
         """Return what draws samples like this one from a law, for a model of these orders."""
 
+    def adjusted(self, law: Law) -> "Observations":
+        """Return the same rows, with the effects that fit best beside a law in their exposure."""
+        return self
+
     def for_orders(self, orders: Orders) -> "Observations":
         """Return the same rows, ready for any of these orders and no others."""
         return self
 
     def coarse(self, k: int, orders: Orders) -> "Observations":
-        """Return the sample with any cells merged into a few thousand that resolve order k."""
+        """Return the sample with any cells merged into a few thousand that resolve order k.
+
+        It serves likelihoods and statistics, and has no clusters.
+        """
         return self
 
     def binned(self, k: int, obstacle: str | None, *, insist: bool) -> "Observations":

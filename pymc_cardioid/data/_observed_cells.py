@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..checks._categories import Coded, seen_levels
 from ..checks._cell_values import as_counts, as_exposure, as_mask, evaluate
+from ..checks._covariates import CUT_THEM, as_numbers
 from ..checks._reals import refuse
 from ..sphere._grids import Detectors, Grid, centers_of
 from ._cells import Cells
+from ._clusters import Clusters
+from ._covariates import Covariates
 from ._subcells import Subcells, cut_up, weigh
 
 UNEXPOSED = (
@@ -23,6 +27,8 @@ class Observed(NamedTuple):
     places: np.ndarray
     cells: Cells
     omissions: tuple[str, ...]
+    covariates: Covariates | None = None
+    clusters: Clusters | None = None
 
 
 def _selected(part: Any, keep: np.ndarray) -> Any:
@@ -49,6 +55,16 @@ def require_events(counts: np.ndarray, omissions: list[str]) -> None:
             f"There are no events in the observed cells. {''.join(f'{o}. ' for o in omissions)}"
             "Check the values, and that where= is true for what is kept."
         )
+
+
+def clusters_of(labels: Coded, kept: np.ndarray, remedy: str) -> Clusters:
+    codes, names = seen_levels(labels, kept, "clusters", remedy)
+    if len(names) < 2:
+        raise ValueError(
+            "clusters has one label for all that was observed. Errors come from the spread between "
+            "clusters, so there must be several, and 10 or more is best."
+        )
+    return Clusters(codes, names)
 
 
 def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = None) -> Observed:
@@ -81,4 +97,10 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
         kept[kept.copy()] = exposed
         counts, grid, exposure = (_selected(part, exposed) for part in (counts, grid, exposure))
     cells = Cells(grid, exposure, grid.coverage())
-    return Observed(counts, np.flatnonzero(kept), cells, tuple(omissions))
+    columns, constants = as_numbers(given["covariates"], kept)
+    omissions += [f"the constant covariate {name} is dropped" for name in constants]
+    covariates = (
+        Covariates(tuple(columns), np.array([*columns.values()], float)) if columns else None
+    )
+    clusters = given["clusters"] and clusters_of(given["clusters"], kept, CUT_THEM)
+    return Observed(counts, np.flatnonzero(kept), cells, tuple(omissions), covariates, clusters)

@@ -98,7 +98,10 @@ def uniform_law(d: int) -> FrozenCardioid:
     return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
 
 
-def check_distribution(dist: Any, name: str, d: int | None = None) -> Law:
+def check_distribution(
+    dist: Any, name: str, d: int | None = None, *, takes_fit: bool = False
+) -> Law:
+    dist = dist.distribution if takes_fit and hasattr(dist, "_effects") else dist
     if not isinstance(dist, Law):
         raise TypeError(
             f"{name} must come from pc.spherical_cardioid, or be the .distribution of a fit; "

@@ -9,14 +9,25 @@ from ..data._counts import Counts
 from ..data._door import check_data
 from ..model._dispersion import Dispersion
 from ..model._door import check_model
+from ..model._jackknife import Clustering
 from ..results._cardioid_fit import FitResult
 from ..results._gof import AnyFit
 from ..results._series_fit import SeriesFitResult
 from ._summary import fit_model
 
 
-def warn_if_overdispersed(dispersion: Dispersion) -> None:
-    if dispersion.is_overlooked:
+def warn_if_lopsided(clustering: Clustering | None) -> None:
+    if clustering and clustering.is_lopsided:
+        warn(
+            f"A few of the {clustering.n_clusters:,} clusters carry most of the information: their "
+            f"effective number is {clustering.effective:.1f}. Intervals are therefore wide, and "
+            "tests weak. More clusters, or more even ones, would help."
+        )
+
+
+def warn_if_overdispersed(dispersion: Dispersion, clustering: Clustering | None) -> None:
+    warn_if_lopsided(clustering)
+    if dispersion.is_overlooked and not clustering:
         warn(
             f"The counts vary {dispersion.value:.3g} times as much around the fit as "
             "Poisson counts do. Either the model misses part of the pattern, or the counts are "
@@ -90,5 +101,5 @@ def fit(
     """
     data, mu = check_data(x, mu=mu)
     result = fit_model(data, check_model(data, k, method, mu, sign))
-    warn_if_overdispersed(result._errors.dispersion)
+    warn_if_overdispersed(result._errors.dispersion, result._errors.clustering)
     return result

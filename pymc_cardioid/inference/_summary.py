@@ -1,22 +1,29 @@
 """From an estimate to the result that the user gets, with its errors and the test of each term."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from ..compute._parallel import SERIAL_BLAS, new_stop_flag
+from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..data._points import Points
 from ..distribution._frozen import FrozenCardioid
+from ..distribution._laws import Law, uniform_law
 from ..distribution._series import FrozenSeries
 from ..model._asymptotics import variances
 from ..model._cardioid import CardioidModel
-from ..model._covariance import covariance
+from ..model._covariance import Covariance, covariance
 from ..model._dispersion import Dispersion
 from ..model._door import FreeModel
 from ..model._likelihood import gains
+from ..model._score_test import Scores, cluster_scores
 from ..model._series import SeriesModel
+from ..model._slopes import Slopes, in_t
 from ..results._cardioid_fit import CountsFitResult, FitResult
+from ..results._effects import Effects
 from ..results._fit import WEAK_LEVEL, Errors
 from ..results._gof import AnyFit
 from ..results._series_fit import SeriesFitResult
@@ -79,18 +86,53 @@ def series_errors(
     return Errors(of_rho, ranges, of_mu, dispersion, size, is_weak)
 
 
-def _pvalues_of_terms(data: Observations, model: SeriesModel, dispersion: Dispersion) -> np.ndarray:
+def _pvalues_of_terms(
+    data: Observations, model: SeriesModel, gain: float, dispersion: Dispersion
+) -> np.ndarray:
     """Return the likelihood ratio's p-value of dropping each order."""
-    if data.values.size > _MANY_CELLS:
-        data = data.coarse(model.highest_order, model.orders)
-    data = data.for_orders(model.orders)
 
-    def gain(model: SeriesModel) -> float:
+    def best(model: SeriesModel) -> float:
         return float(gains(data, model.maximize(data, new_stop_flag()))[0]) if model.k else 0.0
 
-    full, smaller = gain(model), map(model.without, range(len(model.k)))
-    losses = [(2 * (full - gain(one)), model.n_parameters - one.n_parameters) for one in smaller]
+    if data.values.size > _MANY_CELLS:
+        data = data.coarse(model.highest_order, model.orders)
+        gain = best(model)
+    data, smaller = data.for_orders(model.orders), map(model.without, range(len(model.k)))
+    losses = [(2 * (gain - best(one)), model.n_parameters - one.n_parameters) for one in smaller]
     return np.array([dispersion.tail(*loss) for loss in losses])
+
+
+def _pvalues_by_clusters(fitted: Observations, model: SeriesModel, law: Law) -> np.ndarray:
+    """Return the same from the clusters' scores."""
+    design, basis, pvalues = fitted.design(model.orders), model.basis, []
+    t = in_t(design, law, basis)[0]
+    for span in spans(model.orders, model.d).values():
+        is_own, rest = basis[:, span].any(axis=1), t.copy()
+        rest[span] = 0
+        scores = cluster_scores(fitted, design, rest, basis[~is_own], basis[is_own])
+        pvalues.append(Scores.of(scores).pvalue)
+    return np.array(pvalues)
+
+
+def signal_scores(data: Observations, model: FreeModel, null: Law) -> np.ndarray:
+    """Return each cluster's score for the model's coefficients, at a null."""
+    data, basis = data.adjusted(null), model.basis
+    design = data.design(model.orders)
+    return cluster_scores(data, design, in_t(design, null, basis)[0], basis[:0], basis)
+
+
+def _moves(data: Any, model: FreeModel, law: Law, values: np.ndarray) -> np.ndarray:
+    """Return how far the parameters move from a law, in fits to other counts in the same cells."""
+    laws = model.maximize(CellCounts(values, data.design(model.orders)), new_stop_flag())
+    changes = laws.coefficients(model.orders) - law._repeated(1).coefficients(model.orders)
+    return changes @ np.linalg.pinv(model.jacobian(law))
+
+
+def _effects(fitted: Observations, cov: Covariance) -> Effects | None:
+    if not (own := fitted.regressors):
+        return None
+    values = own.to_effects @ own.applied
+    return Effects(own.names, values, own.drift, own.is_finite, cov.effects, cov.effect_dofs)
 
 
 def fit_model(data: Observations, model: FreeModel) -> AnyFit:
@@ -103,17 +145,29 @@ def fit_model(data: Observations, model: FreeModel) -> AnyFit:
             assert isinstance(model, CardioidModel)
             errors = errors_of_points(model, data.n, untruncated, gain)
             return FitResult(law, *head, errors, untruncated, model.method)
+        fitted, moves = data.adjusted(law), model.jacobian(law)
+        dispersion = Dispersion.of(fitted, law, model.n_parameters)
+        live = moves[moves.any(axis=1)]  # At a rho of 0, mu moves nothing.
+        slopes = Slopes.of_fit(fitted, law, model.orders, live, at_boundary=at_boundary)
+        spread = covariance(fitted, slopes, dispersion, functools.partial(_moves, data, model, law))
+        cov = np.full((len(moves),) * 2, np.nan) if at_boundary else spread.pattern
 
-        dispersion, moves = Dispersion.of(data, law, model.n_parameters), model.jacobian(law)
-        finite = covariance(data, law, model.orders, moves, dispersion, at_boundary=at_boundary)
-        cov = np.full(finite.shape, np.nan) if at_boundary else finite
+        def completed(errors: Errors) -> Errors:
+            if spread.clustering:
+                pvalue = Scores.of(signal_scores(data, model, uniform_law(data.d))).pvalue
+                errors = errors._replace(clustering=spread.clustering, is_weak=pvalue > WEAK_LEVEL)
+            return errors._replace(n_parameters=model.n_parameters + data.n_effects)
+
+        effects = _effects(fitted, spread)
         if isinstance(law, FrozenCardioid):
             assert isinstance(model, CardioidModel)
-            errors = cardioid_errors(model, cov, gain, dispersion)
-            return CountsFitResult(law, *head, errors, untruncated, model.method)
+            errors = completed(cardioid_errors(model, cov, gain, dispersion))
+            return CountsFitResult(law, *head, errors, untruncated, model.method, _effects=effects)
         assert isinstance(model, SeriesModel)
-        errors = series_errors(model, law, cov, gain, dispersion)
-        pvalues, curve_cov = _pvalues_of_terms(data, model, dispersion), moves.T @ finite @ moves
-        return SeriesFitResult(
-            law, *head, errors, moves @ law.coefficients, cov, pvalues, curve_cov
-        )
+        errors = completed(series_errors(model, law, cov, gain, dispersion))
+        if data.clusters:
+            pvalues = _pvalues_by_clusters(fitted, model, law)
+        else:
+            pvalues = _pvalues_of_terms(data, model, gain, dispersion)
+        rest = moves @ law.coefficients, cov, pvalues, moves.T @ spread.pattern @ moves
+        return SeriesFitResult(law, *head, errors, *rest, _effects=effects)

@@ -12,7 +12,7 @@ from ..data._points import Points
 from ..distribution._batches import CardioidBatch
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import Law
-from ..sphere._harmonics import Orders, expand_harmonics
+from ..sphere._harmonics import Orders, count_harmonics, expand_harmonics, harmonics
 from ..sphere._polynomials import gegenbauer
 from ..sphere._symmetry import canonical_form, rho_range, sign_matters
 from ._axis_search import contenders, find_peaks, has_one_peak, highest
@@ -77,6 +77,17 @@ class CardioidModel(Model):
     def is_at_boundary(self, rho: float) -> bool:
         """Tell whether rho is at an end of its range, or is 0, so that mu is not identified."""
         return rho in self.rho_range or (rho == 0 and self.mu is None)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """Harmonics' coefficients, in rows, that span those of all the model's laws."""
+        if self.mu is None:
+            return np.eye(count_harmonics(self.k, self.d))
+        return harmonics(self.mu[None], self.orders)
+
+    def free_moves(self, law: Law) -> np.ndarray:
+        moves = self.jacobian(law)[int(law.rho in self.rho_range) :]
+        return moves[moves.any(axis=1)]
 
     def jacobian(self, law: Law) -> np.ndarray:
         """Return how the harmonics' coefficients move with rho, and with mu along its tangents."""

@@ -1,32 +1,36 @@
 """The covariance of estimates, from the slopes of the rows. It knows no model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..data._cell_counts import spread
 from ..data._observations import Observations
 from ..data._points import Points
-from ..distribution._laws import Law
 from ..sphere._harmonics import Orders, count_harmonics
 from ._dispersion import Dispersion
+from ._jackknife import Clustering, Refit, jackknife
+from ._slopes import Slopes
 
-_NUMBERS_AT_ONCE = 2**17
 
+class Covariance(NamedTuple):
+    """That of the pattern's parameters, and the variances of the effects in the user's units."""
 
-def gram(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the weighted sum of the columns' outer products, in blocks that fit in the cache."""
-    step, total = max(_NUMBERS_AT_ONCE // max(len(columns), 1), 2048), np.zeros((len(columns),) * 2)
-    for first in range(0, len(weights), step):
-        block = columns[:, first : first + step]
-        total += (block * weights[first : first + step]) @ block.T
-    return total
+    pattern: np.ndarray
+    effects: np.ndarray
+    effect_dofs: np.ndarray
+    clustering: Clustering | None = None
 
 
 def information_at_uniformity(data: Observations, orders: Orders) -> np.ndarray:
-    """Return that of one event about the harmonics' coefficients, which is their covariance."""
+    """Return that of one event about the harmonics' coefficients, once any effects are fitted."""
     if isinstance(data, Points):  # On the whole sphere the harmonics are orthogonal.
         sizes = [count_harmonics(k, data.d) for k in orders]
         return np.diag(1 / np.repeat(sizes, sizes))
     design = data.design(orders).select(orders)
-    return gram(design.deviations, design.shares)
+    joint, size = spread(design, data.regressors), len(design.mean)
+    cross = joint[size:, :size]
+    return joint[:size, :size] - cross.T @ np.linalg.solve(joint[size:, size:], cross)
 
 
 def inverse(information: np.ndarray) -> np.ndarray:
@@ -38,29 +42,25 @@ def inverse(information: np.ndarray) -> np.ndarray:
 
 
 def covariance(
-    data: Observations,
-    law: Law,
-    orders: Orders,
-    jacobian: np.ndarray,
-    dispersion: Dispersion,
-    *,
-    at_boundary: bool,
-) -> np.ndarray:
-    """Return that of the parameters, with which the harmonics' coefficients move by `jacobian`.
-
-    Where the density touches 0 the information is infinite. The covariance is then that of the
-    moment estimator, which weighs all rows alike, and is no smaller.
-    """
-    design = data.design(orders)
-    (beta,) = law._repeated(1).coefficients(orders)
-    scale = 1 / (1 + beta @ design.mean)
-    moves = scale * (jacobian - scale * np.outer(jacobian @ design.mean, beta))  # of t
-    ratios = np.maximum(1 + scale * beta @ design.deviations, 1e-100)
-
-    def summed(weights: np.ndarray) -> np.ndarray:
-        return data.n * moves @ gram(design.deviations, design.shares * weights) @ moves.T
-
-    if not at_boundary:
-        return dispersion.inflation * inverse(summed(1 / ratios))
-    bread, drift = inverse(summed(np.ones(1))), moves @ design.deviations @ (design.shares * ratios)
-    return dispersion.inflation * bread @ (summed(ratios) - data.n * np.outer(drift, drift)) @ bread
+    data: Observations, slopes: Slopes, dispersion: Dispersion, refit: Refit
+) -> Covariance:
+    """Return that of the estimates that solve the equations of `slopes`."""
+    pattern, size = slopes.pattern, slopes.pattern.stop - 1
+    variance = slopes.variance()
+    cov = inverse(variance)
+    if slopes.even is not None and np.isfinite(cov).all():
+        bread = slopes.step(np.eye(len(cov)))
+        cov = bread @ variance @ bread.T
+    # The rows of `targets` turn the parameters into what is reported.
+    targets = np.eye(len(cov))[1:]
+    if data.regressors:
+        targets = np.vstack([targets[:size], data.regressors.to_effects @ targets[size:]])
+    clustering, dofs = None, np.full(len(targets), dispersion.dof if data.overdispersed else np.inf)
+    if data.clusters:
+        independent = cov[pattern, pattern]
+        cov, sizes = jackknife(data.values[0], data.clusters, slopes, targets, refit)
+        effective = float(np.trace(cov[:size, :size] @ inverse(independent)))
+        clustering, dofs = Clustering.of(data, slopes, effective), np.maximum(sizes - 1, 1)
+    else:
+        cov = dispersion.inflation * targets @ cov @ targets.T
+    return Covariance(cov[:size, :size], np.diag(cov)[size:], dofs[size:], clustering)

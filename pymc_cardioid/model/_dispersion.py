@@ -1,7 +1,7 @@
 """Pearson's dispersion: how much more counts vary than Poisson counts do."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -49,17 +49,17 @@ def pearson(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", gaps, gaps / np.maximum(expected, TINY))
 
 
-def expected_counts(samples: Observations, laws: LawBatch) -> np.ndarray:
+def expected_counts(samples: Any, laws: LawBatch) -> np.ndarray:
     """Return the mean count of each sample in each cell, under its law."""
-    return samples.values.sum(axis=1, keepdims=True) * samples.design(laws.orders).probabilities(
-        laws
-    )
+    return samples.values.sum(axis=1, keepdims=True) * samples.probabilities(laws)
 
 
 def dispersions(samples: Observations, laws: LawBatch, pools: Pools, size: int) -> np.ndarray:
     """Return Pearson's for each resample, around a model of `size` parameters."""
     values, expected = pools(samples.values), pools(expected_counts(samples, laws))
-    return np.maximum(pearson(values, expected) / max(values.shape[1] - 1 - size, 1), TINY)
+    return np.maximum(
+        pearson(values, expected) / max(values.shape[1] - 1 - size - samples.n_effects, 1), TINY
+    )
 
 
 @record("dispersion")
@@ -73,9 +73,12 @@ class Dispersion(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, law: Law, n_parameters: int) -> "Dispersion":
-        """Measure it around a fitted law. Points have none."""
-        if not isinstance(data, CellCounts):
+        """Measure it around a fitted law. Points have none, and nor have weighted events."""
+        if not isinstance(data, CellCounts) or (
+            data.clusters and data.clusters.weights is not None
+        ):
             return cls()
+        n_parameters += data.n_effects
         pools = Pools.of(expected := expected_counts(data, law._repeated(1))[0])
         values, expected, overdispersed = pools(data.values[0]), pools(expected), data.overdispersed
         if (dof := len(expected) - 1 - n_parameters) < 1:

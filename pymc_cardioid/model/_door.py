@@ -9,13 +9,15 @@ from ..checks._directions import as_direction, require_rows
 from ..checks._orders import check_orders, is_series
 from ..compute._parallel import SERIAL_BLAS
 from ..compute._vectors import lengths
-from ..data._cell_counts import CellCounts
+from ..data._cell_counts import CellCounts, spread
+from ..data._cells import Cells
+from ..data._covariates import listed
+from ..data._dates import require_resolution
 from ..data._observations import Observations
 from ..data._points import Points
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import check_axes
 from ._cardioid import CardioidModel
-from ._covariance import information_at_uniformity
 from ._series import SeriesModel
 
 FreeModel = CardioidModel | SeriesModel
@@ -23,6 +25,8 @@ FreeModel = CardioidModel | SeriesModel
 # The harmonics' variances are at most 1. Rounding leaves about 1e-16 of one that should be 0.
 _NOTHING = 1e-13
 _ENOUGH_ROWS = 10_000
+# Indicators of months imitate 97.7 % of a yearly wave. The rest is its shape within a month.
+_BY_INDICATORS, _BY_ANY = 0.97, 0.999
 
 
 def check_method(method: Any, k: Any) -> str:
@@ -71,8 +75,47 @@ def _lie_in_a_plane(centers: np.ndarray) -> bool:
     return is_flat(centers[:: 1 + len(centers) // 997]) and is_flat(centers)
 
 
+def _require_distinct_covariates(data: CellCounts, model: FreeModel, joint: np.ndarray) -> None:
+    """Refuse covariates that can imitate some wave of the pattern. `joint` is their `spread`."""
+    if not (regressors := data.regressors) or not data.n_effects:
+        return
+    basis, mix = model.basis, regressors.to_standard
+    size = basis.shape[1]
+    sizes, axes = np.linalg.eigh(basis @ joint[:size, :size] @ basis.T)
+    waves = (axes[:, sizes > _NOTHING] / np.sqrt(sizes[sizes > _NOTHING])).T @ basis
+    among, against = mix @ joint[size:, size:] @ mix.T, mix @ joint[size:, :size] @ waves.T
+    for rows, limit in (
+        (regressors.is_indicator, _BY_INDICATORS),
+        (np.ones(len(mix), bool), _BY_ANY),
+    ):
+        cross = against[rows]
+        weights = np.linalg.lstsq(among[rows][:, rows], cross)[0]
+        shares, combinations = np.linalg.eigh(cross.T @ weights)
+        if shares[-1] > limit:
+            loadings = np.zeros((np.count_nonzero(shares > limit), len(mix)))
+            loadings[:, rows] = (weights @ combinations[:, shares > limit]).T
+            raise ValueError(
+                f"These covariates repeat the pattern: {listed(regressors.names, loadings, 0.05)}. "
+                f"They can imitate {min(shares[-1], 1):.1%} of one of its waves, so the two cannot "
+                "be told apart. Leave them out: the pattern takes the place of months or hours."
+            )
+
+
+def require_clusters(data: Observations, size: int) -> None:
+    if data.clusters and data.clusters.count <= size:
+        raise ValueError(
+            f"{data.clusters.count} clusters are too few for {size} coefficient(s). Their spread "
+            "gives the errors, so there must be more clusters than coefficients, and 10 or more is "
+            "best. Use smaller clusters, or fewer orders."
+        )
+
+
 def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
-    information, centers = information_at_uniformity(data, model.orders), data.cells.centers
+    cells, centers = data.cells, data.cells.centers
+    if isinstance(cells, Cells) and cells.dates:
+        require_resolution(cells.dates, cells.grid, model.highest_order)
+    joint = spread(design := data.design(model.orders), data.regressors)
+    information = joint[: len(design.mean), : len(design.mean)]
     cause, size = f"These {len(centers):,} cell(s) cannot identify", model.n_parameters
     if model.mu is None and model.d == 2 and _lie_in_a_plane(centers):
         raise ValueError(f"{cause} mu, since they lie on one ring. Pass a known mu=, or add cells.")
@@ -85,7 +128,9 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
             "they are too few or too wide, or cover too little. Use fewer or lower orders, or "
             "finer cells."
         )
-    if data.n <= size:
+    _require_distinct_covariates(data, model, joint)
+    require_clusters(data, len(model.basis))
+    if data.n <= (size := size + data.n_effects):
         raise ValueError(
             f"{data.n} event(s) cannot identify {size} parameters. "
             "Use more events, or a model with fewer coefficients."

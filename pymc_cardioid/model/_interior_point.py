@@ -1,45 +1,66 @@
 """The maximum likelihood of a series that is nowhere negative.
 
 In the coefficients t of `Likelihood` the gain is concave, and the density at any point is linear.
-So this is a convex problem, solved for a batch of samples by a primal-dual interior-point method.
+So this is a convex problem. Newton's method solves it for the samples of a batch whose density
+stays above 0, and a primal-dual interior-point method for the others.
 """
 
 import numpy as np
 
 from ..compute._parallel import StopFlag
+from ..compute._rows import TINY
+from ..compute._vectors import gram
 from ._likelihood import Likelihood
 
-_MAX_STEPS = 500
-_NUMBERS_AT_ONCE = 2**18
+_MAX_STEPS, _PLAIN_STEPS = 500, 12
+# A Newton step that gains less than this leaves about its square to gain.
+_LAST_RISE = 1e-5
 
 
-def _gram(constraints: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    parts = np.array_split(
-        weights, min(1 + len(weights) * constraints.size // _NUMBERS_AT_ONCE, len(weights))
-    )
-    return np.concatenate([(constraints * part[:, None]) @ constraints.T for part in parts])
+def _derivatives(likelihood: Likelihood, t: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the score, and an information that sends no step downhill."""
+    _, score, information = likelihood.in_t(t, rows)
+    if likelihood.effects:  # With covariates the gain is concave only near its maximum.
+        sizes, axes = np.linalg.eigh(information)
+        information = axes * np.abs(sizes)[:, None] @ axes.mT
+    return score, information
+
+
+def _solved(information: np.ndarray, score: np.ndarray) -> np.ndarray:
+    ridge = 1e-15 * np.trace(information.T)[:, None, None] + TINY
+    return np.linalg.solve(information + ridge * np.eye(score.shape[1]), score[..., None])[..., 0]
+
+
+def _plain_newton(likelihood: Likelihood, constraints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sample's t, and whether it is a maximum that no constraint touches."""
+    rows = np.arange(len(likelihood.counts))
+    t, is_found = np.zeros((len(rows), len(constraints))), np.zeros(len(rows), bool)
+    for _ in range(_PLAIN_STEPS):
+        score, information = _derivatives(likelihood, t[rows], rows)
+        t[rows] += (step := _solved(information, score))
+        is_inside = (t[rows] @ constraints).min(axis=1) > -0.999
+        is_found[rows] = is_inside & (np.vecdot(score, step) < _LAST_RISE)
+        if not len(rows := rows[is_inside & ~is_found[rows]]):
+            break
+    return t, is_found
 
 
 def maximize_series(likelihood: Likelihood, waves: np.ndarray, stop: StopFlag) -> np.ndarray:
     """Return each sample's beta, with ``1 + waves @ beta`` positive for every row of `waves`."""
-    constraints, events = (
-        np.ascontiguousarray((waves - likelihood.mean).T),
-        likelihood.counts.sum(axis=1),
-    )
-    (size, count), rows = constraints.shape, np.arange(len(events))
-    solution, tolerance = np.zeros((len(rows), size)), 1e-6 + 1e-10 * events
+    constraints = np.ascontiguousarray((waves - likelihood.mean).T)
+    solution, is_found = _plain_newton(likelihood, constraints)
+    events, solution[~is_found] = likelihood.counts.sum(axis=1), 0
+    count, rows, tolerance = constraints.shape[1], np.flatnonzero(~is_found), 1e-6 + 1e-10 * events
     slacks = np.ones((len(rows), count))
-    multipliers, aims = slacks * (events / count)[:, None], 0.3 * events
+    multipliers, aims = slacks * events[rows, None] / count, 0.3 * events[rows]
     for _ in range(_MAX_STEPS):
         if stop[0] or not len(rows):
             break
         t, gap = solution[rows], np.vecdot(multipliers, slacks)
-        _, score, information = likelihood.in_t(t, rows)
+        score, information = _derivatives(likelihood, t, rows)
         target = (np.maximum(aims, tolerance[rows] / 4) / count)[:, None] / slacks
         score += target @ constraints.T
-        information += _gram(constraints, multipliers / slacks)
-        information += 1e-15 * np.trace(information.T)[:, None, None] * np.eye(size)
-        step = np.linalg.solve(information, score[..., None])[..., 0]
+        step = _solved(information + gram(constraints, multipliers / slacks), score)
 
         lift = step @ constraints / slacks
         dual_step = target / multipliers - 1 - lift

@@ -2,7 +2,7 @@
 
 With a the mean of Y under the exposure, put ``t = beta / (1 + beta @ a)``. The gain over uniformity
 is then ``sum(count * log(1 + t @ (A - a)))``, which is concave in t. Points are cells with a count
-of 1, ``A = Y(x)`` and ``a = 0``.
+of 1, ``A = Y(x)`` and ``a = 0``. Covariates add a term in t, once their effects are at their best.
 """
 
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compute._log_linear import fit_log_linear
+from ..compute._vectors import gram
 from ..data._observations import Observations
 from ..data._points import Points
 from ..distribution._batches import LawBatch
@@ -28,27 +30,65 @@ class Derivatives(NamedTuple):
     information: np.ndarray
 
 
+class EffectsTerm(NamedTuple):
+    """What the covariates add to the gain at t. So no optimiser has to know of them."""
+
+    deviations: np.ndarray
+    shares: np.ndarray
+    columns: np.ndarray
+    counts: np.ndarray
+    latest: np.ndarray  # each sample's effects, from which its next search starts
+
+    @classmethod
+    def of(cls, data: Observations, orders: Orders) -> "EffectsTerm | None":
+        """Return that of the data's covariates, if they have any."""
+        if not data.regressors or not data.n_effects:
+            return None
+        design, columns = data.design(orders).select(orders), data.regressors.columns
+        start = np.zeros((len(data.values), len(columns)))
+        return cls(design.deviations, design.shares, columns, data.values, start)
+
+    def add_to(self, total: Derivatives, t: np.ndarray, samples: np.ndarray) -> None:
+        """Add the term, and its derivatives if `total` has room for them."""
+        height = max(_NUMBERS_AT_ONCE // len(self.shares), 1)
+        for rows in (slice(top, top + height) for top in range(0, len(t), height)):
+            weights = np.maximum(1 + t[rows] @ self.deviations, _FLOOR) * self.shares
+            counts, own = self.counts[samples[rows]], samples[rows]
+            found = fit_log_linear(weights, self.columns, counts, self.latest[own])
+            self.latest[own], events = found.effects, counts.sum(axis=1)
+            total.gain[rows] += events * found.gain
+            if total.score.size:
+                weights = found.tilts * self.shares
+                slope = (weights @ self.deviations.T)[:, None]
+                cross = gram(self.columns, weights, self.deviations) - found.mean[..., None] * slope
+                bend = slope.mT * slope + cross.mT @ np.linalg.solve(found.cov, cross)
+                total.score[rows] -= events[:, None] * slope[:, 0]
+                total.information[rows] -= events[:, None, None] * bend
+
+
 class Likelihood(NamedTuple):
     """Its methods take coefficients in rows, and the sample to which each row applies."""
 
     deviations: np.ndarray  # (harmonics, cells), or that for each sample
     counts: np.ndarray  # (samples, cells)
     mean: np.ndarray
+    effects: EffectsTerm | None = None
 
     @classmethod
     def of(cls, data: Observations, orders: Orders) -> "Likelihood":
         """Return that of the harmonics of these orders. It leaves out empty cells, if most are."""
         deviations, mean = data.harmonics(orders)
-        counts = data.values
+        counts, effects = data.values, EffectsTerm.of(data, orders)
         if deviations.ndim == 3 or 3 * (width := np.count_nonzero(counts, 1).max()) > len(counts.T):
-            return cls(deviations, counts, mean)
+            return cls(deviations, counts, mean, effects)
         cells = np.argsort(counts == 0, axis=1, kind="stable")[:, :width]
         deviations = np.ascontiguousarray(deviations[:, cells].transpose(1, 0, 2))
-        return cls(deviations, np.take_along_axis(counts, cells, 1), mean)
+        return cls(deviations, np.take_along_axis(counts, cells, 1), mean, effects)
 
     def restricted(self, basis: np.ndarray) -> "Likelihood":
         """Return the likelihood of the coefficients c, where ``beta = c @ basis``."""
-        return Likelihood(basis @ self.deviations, self.counts, basis @ self.mean)
+        effects = self.effects and self.effects._replace(deviations=basis @ self.effects.deviations)
+        return Likelihood(basis @ self.deviations, self.counts, basis @ self.mean, effects)
 
     def to_t(self, beta: np.ndarray) -> np.ndarray:
         """Return the coefficients in which the gain is concave."""
@@ -82,9 +122,11 @@ class Likelihood(NamedTuple):
 
     def gain(self, beta: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Return the gain over uniformity."""
-        gain = np.zeros(len(beta))
-        for rows, _, counts, ratios in self._blocks(self.to_t(beta), samples):
+        gain, t = np.zeros(len(beta)), self.to_t(beta)
+        for rows, _, counts, ratios in self._blocks(t, samples):
             gain[rows] += np.vecdot(counts, np.log(ratios))[:, 0]
+        if self.effects:
+            self.effects.add_to(Derivatives(gain, np.empty(0), np.empty(0)), t, samples)
         return gain
 
     def in_t(self, t: np.ndarray, samples: np.ndarray) -> Derivatives:
@@ -95,6 +137,8 @@ class Likelihood(NamedTuple):
             total.gain[rows] += np.vecdot(counts, np.log(ratios))[:, 0]
             total.score[rows] += (weights @ deviations.mT)[:, 0]
             total.information[rows] += (deviations * (weights / ratios)) @ deviations.mT
+        if self.effects:
+            self.effects.add_to(total, t, samples)
         return total
 
     def in_beta(self, beta: np.ndarray, samples: np.ndarray) -> Derivatives:
@@ -123,5 +167,6 @@ def gains(data: Observations, laws: LawBatch) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return np.log1p(np.maximum(laws.amplitudes(data.x).sum(axis=1), -1)).sum(axis=1)
     design = data.design(laws.orders)
-    likelihood = Likelihood(design.deviations, data.values, design.mean)
+    effects = EffectsTerm.of(data, design.orders)
+    likelihood = Likelihood(design.deviations, data.values, design.mean, effects)
     return likelihood.gain(laws.coefficients(design.orders), np.arange(len(data.values)))

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compute._parallel import StopFlag
 from ..data._observations import Observations
 from ..distribution._batches import LawBatch
@@ -45,6 +47,10 @@ class Model(ABC):
     def highest_order(self) -> int:
         """The order that cells and directions must resolve."""
         return max(self.orders)
+
+    def free_moves(self, law: Law) -> np.ndarray:
+        """Return the ways in which a refit could move a law's coefficients to either side."""
+        return np.empty((0, law._repeated(1).coefficients(self.orders).shape[1]))
 
     def for_bootstrap(self, other_work: float) -> "Model":
         """Return the same model, by the routine that suits refits beside so many other steps."""

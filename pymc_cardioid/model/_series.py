@@ -58,6 +58,9 @@ class SeriesModel(Model):
         """Return how the harmonics' coefficients move with the free ones."""
         return self.basis
 
+    def free_moves(self, law: Law) -> np.ndarray:
+        return self.basis
+
     def contains(self, law: Law) -> bool:
         """Tell whether a law is one of the model's."""
         (beta,), basis = law._repeated(1).coefficients(self.k), self.basis

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..data._counts import Counts
 from ..data._door import check_data
 from ..data._points import Points
-from ..distribution._laws import Law, check_distribution
+from ..distribution._laws import Law, check_distribution, uniform_law
 from ..sphere._caps import Cap
 from . import _map, _polar, _rates
 from ._style import dots, legend_below
@@ -17,45 +17,57 @@ from ._style import dots, legend_below
 _MOST_DOTS = 20_000
 
 
-def _check_cap(cap: Any, d: int) -> None:
+def _check_cap(cap: Any, d: int) -> Cap:
     if not isinstance(cap, Cap):
         raise TypeError(f"cap must come from mu_cap or pc.credible_cap; got {type(cap).__name__}.")
     if len(cap.center) != d + 1:
         raise ValueError(f"cap must lie on S^{d}, like x. Pass the cap of a fit to these data.")
     if math.isnan(cap.cosine):
         raise ValueError("cap is undefined, because rho is at 0 or at a bound. Leave it out.")
+    return cap
 
 
-def _on_circle(ax: Any, x: Any, dist: Law | None, cap: Cap | None, label: str) -> None:
+def _labelled_caps(cap: Any, d: int) -> dict[str, Cap]:
+    if not isinstance(cap, list):
+        return (
+            {} if cap is None else {f"region for $\\mu$ ({_check_cap(cap, d).degrees:.1f}°)": cap}
+        )
+    # Above order 1 on S^2, a term of a series has no region.
+    drawn = [one for one in cap if not (isinstance(one, Cap) and math.isnan(one.cosine))]
+    checked = [_check_cap(one, d) for one in drawn or cap]
+    return {f"region for $\\mu_{{{one.k}}}$ ({one.degrees:.1f}°)": one for one in checked}
+
+
+def _on_circle(ax: Any, x: Any, data: Any, dist: Law | None, caps: dict[str, Cap]) -> None:
     top = _polar.highest_density(dist)
     if isinstance(x, Counts):
-        rim = _rates.draw_rate_bars(ax, x, dist, top)
+        rim = _rates.draw_rate_bars(ax, x, data, dist, top)
     else:
         n_bins = 12 if len(x) < 300 else 24 if len(x) < 5_000 else 72
         rim = _polar.draw_sample(ax, x, f"data (n = {len(x):,})", n_bins, top)
     _polar.draw_densities(ax, dist)
-    if cap is not None:
-        _polar.draw_arcs(ax, cap, rim, label)
+    for rank, (label, cap) in enumerate(caps.items()):
+        _polar.draw_arcs(ax, cap, rim, label, rank)
     legend_below(ax, 0.12)
 
 
-def _on_sphere(sky: _map.Map, x: Any, dist: Law | None, cap: Cap | None, label: str) -> None:
+def _on_sphere(sky: _map.Map, x: Any, data: Any, dist: Law | None, caps: dict[str, Cap]) -> None:
     if isinstance(x, Counts):
-        _rates.draw_rate_map(sky, x, dist)
+        _rates.draw_rate_map(sky, x, data, dist)
     else:
         if dist is not None:
             sky.draw_density(dist)
         sky.draw_points(x, label=f"data (n = {len(x):,})", **dots(len(x)))
-    if cap is not None:
+    for label, cap in caps.items():
         sky.draw_cap(cap, label)
     legend_below(sky.ax, 0.07, sky.extras)
 
 
 def plot_directions(
     x: ArrayLike | Counts,
-    dist: Law | None = None,
+    dist: Any = None,
     *,
-    cap: Cap | None = None,
+    cap: Cap | list[Cap] | None = None,
     ax: Any = None,
     leftward: bool = False,
     unit: Any = None,
@@ -73,10 +85,10 @@ def plot_directions(
     ----------
     x : array_like, shape (n, 2) or (n, 3), or Counts
         Unit vectors.
-    dist : FrozenCardioid or FrozenSeries, optional
-        The model, such as the ``distribution`` of a fit.
-    cap : Cap, optional
-        A region for mu, from ``mu_cap()`` or `credible_cap`.
+    dist : fit, FrozenCardioid or FrozenSeries, optional
+        The model. The effects of any covariates are taken out of the rates.
+    cap : Cap or list of Cap, optional
+        A region for mu, or one for each order, from ``mu_cap()`` or `credible_cap`.
     ax : matplotlib.axes.Axes, optional
         Axes with the projection "polar" for the circle, or "mollweide" or "hammer" for the sphere.
         Plain axes get such a plot as an inset that fills them. By default, a new figure.
@@ -96,18 +108,19 @@ def plot_directions(
     >>> pc.plot_directions(x, result.distribution, cap=result.mu_cap()).name
     'mollweide'
     """
-    (data,) = check_data(x, None if dist is None else check_distribution(dist, "dist").d)
+    law = None if dist is None else check_distribution(dist, "dist", takes_fit=True)
+    (data,) = check_data(x, law.d if law else None)
     if (d := data.d) > 2:
         raise ValueError(f"x lies on S^{d}, which has no flat picture. Use pc.plot_projected_ecdf.")
     if (d == 1 and leftward) or (d == 2 and unit is not None):
         raise ValueError("leftward= is for a map of the sphere, and unit= is for the circle.")
-    if cap is not None:
-        _check_cap(cap, d)
+    caps = _labelled_caps(cap, d)
     if isinstance(data, Points):
         x = Counts.from_events(data.x[0]) if data.n > _MOST_DOTS else data.x[0]
-    label = f"region for $\\mu$ ({cap.degrees:.1f}°)" if cap else ""
+    if isinstance(x, Counts):
+        data = x._under(uniform_law(d) if dist is None else dist)[0]
     if d == 1:
-        _on_circle(canvas := _polar.polar_axes(ax, unit), x, dist, cap, label)
+        _on_circle(canvas := _polar.polar_axes(ax, unit), x, data, law, caps)
         return ax or canvas
-    _on_sphere(sky := _map.Map(ax, leftward=leftward), x, dist, cap, label)
+    _on_sphere(sky := _map.Map(ax, leftward=leftward), x, data, law, caps)
     return ax or sky.ax

@@ -42,7 +42,7 @@ def _curves_of_cells(data: CellCounts, dist: Law, gamma: np.ndarray) -> tuple[np
 
 
 def plot_projected_ecdf(
-    x: ArrayLike | Counts, dist: Law, gamma: ArrayLike | None = None, *, ax: Any = None
+    x: ArrayLike | Counts, dist: Any, gamma: ArrayLike | None = None, *, ax: Any = None
 ) -> Any:
     """Plot the ecdf of a projected sample against a model's cdf, with their difference below.
 
@@ -50,8 +50,8 @@ def plot_projected_ecdf(
     ----------
     x : array_like, shape (n, d + 1), or Counts
         Unit vectors, in any dimension.
-    dist : FrozenCardioid or FrozenSeries
-        The model, such as the ``distribution`` of a fit.
+    dist : fit, FrozenCardioid or FrozenSeries
+        The model.
     gamma : array_like, optional
         The unit vector to project on. By default, ``dist.mu``, or that of the strongest term.
     ax : matplotlib.axes.Axes, optional
@@ -64,6 +64,7 @@ def plot_projected_ecdf(
     Notes
     -----
     The band is pointwise, and treats the model as known. It is a guide to the eye, not a test.
+    It takes the events as independent, so clustered counts have none.
 
     Examples
     --------
@@ -72,12 +73,14 @@ def plot_projected_ecdf(
     >>> ax.child_axes[0].get_ylabel()
     'ecdf - cdf'
     """
-    data, gamma = check_data(x, check_distribution(dist, "dist").d, gamma=gamma)
+    law = check_distribution(dist, "dist", takes_fit=True)
+    data, gamma = check_data(x, law.d, gamma=gamma)
+    data, dist = x._under(dist) if isinstance(x, Counts) else (data, law)
     name, strongest = r"\mu" if gamma is None else r"\gamma", np.argmax(np.abs(dist.rho))
     axis = (
         np.atleast_2d(dist.mu)[strongest] if gamma is None else as_direction(gamma, "gamma", dist.d)
     )
-    curves = _curves_of_points if isinstance(data, Points) else _curves_of_cells
+    curves: Any = _curves_of_points if isinstance(data, Points) else _curves_of_cells
     t, ecdf, cdf = curves(data, dist, axis)
     n, reach, inflation = data.n, min(t[-1], 1), Dispersion.of(data, dist, 0).inflation
 
@@ -92,13 +95,15 @@ def plot_projected_ecdf(
 
     panel = ax.inset_axes((0, 0, 1, _PANEL), xlim=(-reach, reach), xticks=[], ylabel="ecdf - cdf")
     band = 1.96 * np.sqrt(inflation * cdf * (1 - cdf) / n)
-    panel.fill_between(t, -band, band, color=MODEL, alpha=0.15, lw=0, label="95% pointwise band")
+    if not data.clusters:
+        style = {"color": MODEL, "alpha": 0.15, "lw": 0, "label": "95% pointwise band"}
+        panel.fill_between(t, -band, band, **style)
+        panel.legend(loc="upper left", frameon=False, fontsize="small", borderaxespad=0.1)
     panel.axhline(0, color=MODEL, ls="--", lw=1)
     panel.plot(t, ecdf - cdf, color=DATA, lw=1)
     height = 1.5 * max(band.max(), np.abs(ecdf - cdf).max())
     panel.set_ylim(-height, height)
     panel.locator_params(axis="y", nbins=4, symmetric=True, prune="both")
-    panel.legend(loc="upper left", frameon=False, fontsize="small", borderaxespad=0.1)
     return ax
 
 
@@ -143,7 +148,10 @@ def plot_null_distribution(result: GofResult | LikelihoodRatioResult, *, ax: Any
             f"{WEIGHT_NAMES[result.weight]} statistic along {result.directions} directions"
         )
     else:
-        ax.set_xlabel("twice the gain in log-likelihood")
+        is_of_scores = result.fit.n_clusters is not None
+        ax.set_xlabel(
+            "Q of the clusters' scores" if is_of_scores else "twice the gain in log-likelihood"
+        )
     ax.set_ylabel("resamples")
     ax.legend(framealpha=0.9)
     return ax

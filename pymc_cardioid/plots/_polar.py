@@ -10,7 +10,7 @@ from ..checks._angles import check_turn
 from ..distribution._laws import Law
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles, circle_points
-from ._style import BARS, MODEL, REFERENCE, REGION, dots, get_axes
+from ._style import BARS, GROUPS, MODEL, REFERENCE, REGION, dots, get_axes
 
 _AROUND = np.linspace(0, math.tau, 2001)
 # More points than this merge into a solid ring, and the histogram says it all.
@@ -60,8 +60,10 @@ def draw_densities(ax: Any, dist: Law | None) -> None:
         ax.plot(_AROUND, dist.pdf(circle_points(_AROUND)), color=MODEL, lw=2, label="model density")
 
 
-def draw_arcs(ax: Any, cap: Cap, rim: float, label: str) -> None:
+def draw_arcs(ax: Any, cap: Cap, rim: float, label: str, rank: int = 0) -> None:
+    color = [REGION, *GROUPS[2:]][rank % (len(GROUPS) - 1)]
     arc = circle_angles(cap.center) + math.radians(cap.degrees) * np.linspace(-1, 1, 200)
     for copy in range(cap.k):
-        style = {"color": REGION, "lw": 3.5, "label": None if copy else label}
-        ax.plot(arc + math.tau * copy / cap.k, np.full(len(arc), 1.07 * rim), **style)
+        style = {"color": color, "lw": 3.5 - rank % 2, "label": None if copy else label}
+        radius = (1.07 - 0.05 * rank) * rim
+        ax.plot(arc + math.tau * copy / cap.k, np.full(len(arc), radius), **style)

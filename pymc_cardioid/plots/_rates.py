@@ -1,16 +1,16 @@
 """Drawing counts as their rate over the exposure."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.patches import Patch
 
+from ..compute._rows import TINY
 from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
-from ..data._door import observations_of
-from ..distribution._laws import Law
+from ..distribution._laws import Law, uniform_law
 from ..model._dispersion import Dispersion
 from ..sphere._coordinates import circle_angles
 from ..sphere._grids import Arcs, Pixels, pixel_numbers
@@ -18,15 +18,14 @@ from ._map import Map, density_ratio, lat_lon_grid
 from ._style import BARS, DATA, RATE_MAP, UNOBSERVED
 
 _MOST_BARS, _WIDEST_BLUR = 96, math.radians(25)
+_ADJUSTED = ", effects taken out"
 
 
-def _even_counts(counts: Counts, dist: Law | None) -> np.ndarray:
+def _even_counts(data: CellCounts, dist: Law | None) -> np.ndarray:
     """Return what each cell expects where the density is the uniform one."""
-    if dist is None:
-        return counts.expected()
-    laws = dist._repeated(1)
-    mean = counts._cells.design(laws.orders).mean
-    return counts.expected() / (1 + laws.coefficients(laws.orders)[0] @ mean)
+    laws = (dist or uniform_law(data.d))._repeated(1)
+    design = data.design(laws.orders)
+    return data.n * design.shares / (1 + laws.coefficients(laws.orders)[0] @ design.mean)
 
 
 def _blur(counts: Counts, dist: Law | None) -> float:
@@ -54,8 +53,10 @@ def _smoothed(counts: Counts, even: np.ndarray, at: np.ndarray, width: float) ->
     return np.divide(*np.concatenate(sums).T)
 
 
-def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
-    grid, even, label = counts._cells.grid, _even_counts(counts, dist), "rate / uniform"
+def draw_rate_map(sky: Map, counts: Counts, data: CellCounts, dist: Law | None) -> None:
+    grid, label = counts._cells.grid, "rate / uniform" + _ADJUSTED * (data.tilt is not None)
+    even = _even_counts(data, dist)
+    even[even == 0] = np.nan  # A level with no events says nothing about the pattern.
     style = {"cmap": RATE_MAP, "norm": CenteredNorm(1)}
     if isinstance(grid, Pixels):
         lat, lon, points = lat_lon_grid(240)
@@ -63,7 +64,7 @@ def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
         rows = np.searchsorted(grid.numbers, numbers).clip(max=len(even) - 1)
         seen, image = grid.numbers[rows] == numbers, np.full(numbers.shape, np.nan)
         if width := _blur(counts, dist):
-            image[seen] = _smoothed(counts, even, points[seen], width)
+            image[seen] = _smoothed(counts, np.nan_to_num(even), points[seen], width)
             label += f", smoothed over {math.degrees(width):.2g}°"
         else:
             image[seen] = (counts.values / even)[rows[seen]]
@@ -78,30 +79,62 @@ def draw_rate_map(sky: Map, counts: Counts, dist: Law | None) -> None:
         sky.draw_contours(lambda x: density_ratio(dist, x))
 
 
+def _are_apart(arcs: Arcs) -> bool:
+    return bool(arcs.sizes.sum() < 1.01 * math.tau * arcs.coverage())
+
+
 def _bars(counts: Counts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each cell's bar, and the bars' middles and widths. Several turns fold into one."""
     grid, angles = counts._cells.grid, circle_angles(counts.centers)
     sizes = grid.sizes if isinstance(grid, Arcs) else np.full(len(angles), 0.08)
-    reach = grid.starts[-1] + sizes[-1] - grid.starts[0] if isinstance(grid, Arcs) else 0
-    if len(angles) <= _MOST_BARS and reach < 1.01 * math.tau:
-        return np.arange(len(angles)), angles, sizes
+    # Bins that later turns repeat are drawn once, whatever their widths.
+    places = np.column_stack([np.cos(angles), np.sin(angles), sizes]).round(9) + 0.0
+    _, first, bars = np.unique(places, True, True, axis=0)
+    if len(first) <= _MOST_BARS and (not isinstance(grid, Arcs) or _are_apart(grid.take(first))):
+        order = np.argsort(first)
+        return np.argsort(order)[bars.ravel()], angles[first[order]], sizes[first[order]]
     count = max(round(math.tau / np.median(sizes)), 1)
-    start = grid.starts[0] if isinstance(grid, Arcs) and count <= _MOST_BARS else 0.0
+    is_regular = count <= _MOST_BARS and not counts._cells.dates
+    start = grid.starts[0] if isinstance(grid, Arcs) and is_regular else 0.0
     count = count if count <= _MOST_BARS else 24 if counts.n < 5_000 else 72
     used, bars = np.unique((angles - start) % math.tau // (math.tau / count), return_inverse=True)
     return bars, start + (used + 0.5) * math.tau / count, np.full(len(used), math.tau / count)
 
 
-def draw_rate_bars(ax: Any, counts: Counts, dist: Law | None, top: float) -> float:
-    """Draw the bins with their standard errors, and return a radius outside them and `top`."""
+class Rates(NamedTuple):
+    """Bins of the circle, with the density that each shows and its standard error."""
+
+    middles: np.ndarray
+    widths: np.ndarray
+    heights: np.ndarray
+    errors: np.ndarray
+
+
+def binned_rates(counts: Counts, data: CellCounts, dist: Law | None) -> Rates:
+    """Take the counts, and their observations with any effects in the exposure."""
     bars, middles, widths = _bars(counts)
-    events, even = (
-        np.bincount(bars, v) for v in (counts.values, math.tau * _even_counts(counts, dist))
-    )
-    inflation = 1.0 if dist is None else Dispersion.of(observations_of(counts), dist, 0).inflation
-    heights, errors = events / even, np.sqrt(inflation * np.maximum(events, 1)) / even
-    ax.bar(middles, heights, widths, label=f"rate ± error (n = {counts.n:,})", **BARS)
-    ax.vlines(middles, np.maximum(heights - errors, 0), heights + errors, color=DATA, lw=1)
+    events, even = (np.bincount(bars, v) for v in (counts.values, _even_counts(data, dist)))
+    heights, variances = events / np.maximum(even, TINY), np.maximum(events, 1)
+    if data.clusters:
+        means = _even_counts(data, dist) * heights[bars]
+        variances = data.clusters.split(data.values[0], means).pooled(bars).variances()
+    elif data.overdispersed:  # Without a law, the spread between the bars may be all pattern.
+        variances = variances * (Dispersion.of(data, dist, 0).inflation if dist else np.nan)
+    seen = even > 0
+    errors = np.sqrt(variances[seen]) / even[seen]
+    return Rates(middles[seen], widths[seen], heights[seen] / math.tau, errors / math.tau)
+
+
+def draw_rate_bars(
+    ax: Any, counts: Counts, data: CellCounts, dist: Law | None, top: float
+) -> float:
+    """Draw the bins with their standard errors, and return a radius outside them and `top`."""
+    middles, widths, heights, errors = binned_rates(counts, data, dist)
+    has_errors, errors = not np.isnan(errors).all(), np.nan_to_num(errors)
+    label = f"rate{' ± error' * has_errors}{_ADJUSTED * (data.tilt is not None)} (n = {counts.n:,})"
+    ax.bar(middles, heights, widths, label=label, **BARS)
+    if has_errors:
+        ax.vlines(middles, np.maximum(heights - errors, 0), heights + errors, color=DATA, lw=1)
     rim = 1.1 * max((heights + errors)[errors <= 3 * np.median(errors)].max(), top)
     ax.set_ylim(0, 1.14 * rim)
     return float(rim)

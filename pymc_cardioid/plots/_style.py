@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
 DATA, MODEL, REGION, REFERENCE = "#000000", "#0072B2", "#D55E00", "#777777"
+GROUPS = (MODEL, REGION, "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 DENSITY_MAP, RATE_MAP, UNOBSERVED = "Blues", "RdBu_r", "#B0B0B0"
 BARS = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
 _EQUAL_AREA_MAPS = {"mollweide", "hammer"}
@@ -45,8 +46,9 @@ def dots(count: int, color: str = DATA) -> dict[str, Any]:
 def legend_below(ax: Any, drop: float = 0.04, extras: Sequence[Any] = ()) -> None:
     if not (handles := [*ax.get_legend_handles_labels()[0], *extras]):
         return
+    ncols = 2 if max(len(handle.get_label()) for handle in handles) < 36 else 1
     legend = ax.legend(
-        handles=handles, loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=2, frameon=False
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=ncols, frameon=False
     )
     for handle in legend.legend_handles:
         handle.set_alpha(1)

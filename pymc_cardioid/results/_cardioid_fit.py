@@ -58,6 +58,15 @@ class FitResult(Fit):
         return self.distribution.k
 
     @property
+    def coefficients(self) -> np.ndarray:
+        """Those of the order's harmonics, as in `FrozenSeries`, on the circle or S^2."""
+        if self.distribution.d > 2 and self.k > 1:
+            raise ValueError(
+                "Above order 1, coefficients are for the circle and S^2. Use mu and rho."
+            )
+        return self.distribution._repeated(1).coefficients((self.k,))[0]
+
+    @property
     def se_rho(self) -> float:
         """The asymptotic standard error of rho. NaN at the boundary."""
         return math.sqrt(self._errors.rho_variances[0])
@@ -126,7 +135,7 @@ class CountsFitResult(FitResult):
 
     The errors come from the information under the exposure. Those of mu differ by direction:
     ``se_mu`` is their root mean square, and ``mu_cap()`` is wide enough to hold its level. For
-    overdispersed counts the errors allow for the dispersion, and ``aic`` and ``bic`` are NaN.
+    overdispersed or clustered counts the errors allow for that, and ``aic`` and ``bic`` are NaN.
 
     Examples
     --------

@@ -1,18 +1,21 @@
 """What every fit has: estimates and their variances, and so intervals, caps and a report."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from ..checks._arguments import check_level, warn
 from ..compute._stored import Stored, record
 from ..distribution._laws import Law
 from ..model._dispersion import Dispersion
+from ..model._jackknife import Clustering
 from ..sphere._caps import Cap
 from ..sphere._symmetry import count_copies
+from ._effects import NO_EFFECTS, Effects
 
 # A signal is weak if its likelihood ratio against uniformity has a p-value over this.
 WEAK_LEVEL = 0.05
@@ -49,12 +52,17 @@ class Errors(NamedTuple):
     dispersion: Dispersion
     n_parameters: int
     is_weak: bool
+    clustering: Clustering | None = None
+
+    def quantile(self, level: float, df: int) -> float:
+        """Return that of chi-square, widened if the variances were estimated."""
+        return (self.clustering or self.dispersion).quantile(level, df)
 
 
-def _cap_radius(variances: np.ndarray, level: float, dispersion: Dispersion) -> float:
+def _cap_radius(variances: np.ndarray, level: float, errors: Errors) -> float:
     """Return the radius that holds a normal error with these principal variances so often."""
     if not variances.max() > variances.min():
-        return math.sqrt(dispersion.quantile(level, len(variances)) * variances.max())
+        return math.sqrt(errors.quantile(level, len(variances)) * variances.max())
     along = variances[0] * np.cos(_ANGLES) ** 2 + variances[1] * np.sin(_ANGLES) ** 2
     # Along each angle the squared error is that variance times a chi-square of 2 degrees.
     plain = Dispersion().quantile(level, 2)
@@ -64,7 +72,7 @@ def _cap_radius(variances: np.ndarray, level: float, dispersion: Dispersion) -> 
         1.01 * plain * variances.max(),
         xtol=1e-300,
     )
-    return math.sqrt(square * dispersion.quantile(level, 2) / plain)
+    return math.sqrt(square * errors.quantile(level, 2) / plain)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,10 +84,27 @@ class Fit(Stored):
     loglik: float
     at_boundary: bool
     _errors: Errors
+    _effects: Effects | None = field(default=None, kw_only=True)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """By covariate: ``estimate``, ``se``, ``low`` and ``high`` at 95 %, and ``pvalue``.
+
+        One unit of a covariate multiplies the rate by ``exp(estimate)``.
+        """
+        return (self._effects or NO_EFFECTS).table()
+
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters that the errors come from, or None."""
+        return self._errors.clustering.n_clusters if self._errors.clustering else None
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. A cardioid has d + 1 parameters, or 1 if mu was held fixed."""
+        """Akaike's criterion. A cardioid has d + 1 parameters, or 1 if mu was held fixed.
+
+        Each effect adds one. It is NaN for overdispersed or clustered counts.
+        """
         return self._criteria[0]
 
     @property
@@ -89,7 +114,8 @@ class Fit(Stored):
 
     @property
     def _criteria(self) -> tuple[float, float]:
-        loglik = math.nan if self._errors.dispersion.is_allowed_for else self.loglik
+        is_quasi = self._errors.dispersion.is_allowed_for or self._errors.clustering
+        loglik = math.nan if is_quasi else self.loglik
         return information_criteria(loglik, self._errors.n_parameters, self.n)
 
     @property
@@ -98,7 +124,7 @@ class Fit(Stored):
 
     def _intervals(self, level: float) -> list[Interval]:
         errors, rho = self._errors, np.atleast_1d(self.distribution.rho)
-        margins = np.sqrt(errors.dispersion.quantile(level, 1) * errors.rho_variances)
+        margins = np.sqrt(errors.quantile(level, 1) * errors.rho_variances)
         ends = np.clip([rho - margins, rho + margins], *errors.rho_ranges.T)
         return [Interval(*pair) for pair in ends.T.tolist()]
 
@@ -106,7 +132,7 @@ class Fit(Stored):
         law, caps = self.distribution, []
         terms = np.atleast_1d(law.k).tolist(), np.atleast_2d(law.mu), self._require_estimated_mu()
         for k, mu, variances in zip(*terms, strict=True):
-            radius = _cap_radius(variances, level, self._errors.dispersion)
+            radius = _cap_radius(variances, level, self._errors)
             caps.append(Cap(mu, math.cos(np.minimum(radius, math.pi / count_copies(k, law.d))), k))
         return caps
 
@@ -130,21 +156,36 @@ class Fit(Stored):
         if self._errors.is_weak:
             warn(
                 "The signal is weak: rho cannot be told from 0, and this region may cover the "
-                "truth far less often than its level. Use the regions of pc.likelihood_ratio_test, "
-                "which hold at any signal."
+                "truth far less often than its level. "
+                + (
+                    "Report pc.likelihood_ratio_test, and a band of pc.bootstrap_fit."
+                    if self._errors.clustering
+                    else "Use the regions of pc.likelihood_ratio_test, which hold at any signal."
+                )
             )
 
     def _report(self, lines: list[str], notes: list[str]) -> str:
+        errors, effects = self._errors, self._effects
         criteria = "" if math.isnan(self.aic) else f"   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
-        lines = [*lines, f"  loglik  {self.loglik:.2f}{criteria}"]
-        if not math.isnan(self._errors.dispersion.value):
-            lines.append(f"  dispersion {self._errors.dispersion}")
-        if self._errors.dispersion.is_overlooked:
-            notes = [*notes, "the counts vary more than Poisson counts do: see overdispersed=True."]
-        if self._errors.is_weak:
-            notes = [
-                *notes,
+        lines = [
+            *lines,
+            *(effects.lines() if effects else []),
+            f"  loglik  {self.loglik:.2f}{criteria}",
+        ]
+        notes = [*notes, *(effects.notes() if effects else [])]
+        if not math.isnan(errors.dispersion.value):
+            lines.append(f"  dispersion {errors.dispersion}")
+        if errors.clustering:
+            lines.append(f"  errors  by the jackknife over {errors.clustering}")
+            if not self.at_boundary and np.isnan(errors.rho_variances).any():
+                notes.append("one cluster alone tells part of the pattern, so that has no error.")
+        elif errors.dispersion.is_overlooked:
+            notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")
+        if errors.is_weak and errors.clustering:
+            notes.append("rho cannot be told from 0. For a p-value, use pc.likelihood_ratio_test.")
+        elif errors.is_weak:
+            notes.append(
                 "rho cannot be told from 0. For a p-value, an upper limit and regions\n"
-                "        that hold at a weak signal, use pc.likelihood_ratio_test.",
-            ]
+                "        that hold at a weak signal, use pc.likelihood_ratio_test."
+            )
         return "\n".join(lines + [f"  Note: {note}" for note in notes])

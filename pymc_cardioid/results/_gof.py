@@ -10,6 +10,7 @@ from ..checks._arguments import check_level, warn
 from ..compute._stored import Stored
 from ..distribution._laws import Law
 from ..model._dispersion import Dispersion
+from ..model._jackknife import Clustering
 from ..sphere._caps import Cap, Peak, format_angles
 from ..sphere._symmetry import nearest_cosine, sign_matters
 from ._cardioid_fit import FitResult
@@ -29,10 +30,12 @@ def describe_law(law: Law) -> str:
     return repr(law) + (f"\n             with mu at {angles}" if angles else "")
 
 
-def describe_resampling(binned: bool, dispersion: Dispersion) -> str:
+def describe_resampling(binned: bool, dispersion: Dispersion, clustering: Clustering | None) -> str:
     """Return the further lines, if any, about how the data were resampled."""
     lines = "\n  The points were binned in a few thousand cells; binned=False avoids that." * binned
-    if dispersion.is_allowed_for:
+    if clustering:
+        lines += f"\n  The resamples flip the signs of {clustering}."
+    elif dispersion.is_allowed_for:
         lines += f"\n  The resamples allow for a dispersion of {dispersion.value:.3f}."
     elif dispersion.is_overlooked:
         lines += f"\n  The dispersion is {dispersion.value:.3f}: see overdispersed=True."
@@ -86,6 +89,7 @@ class GofResult(Stored):
     _resampled_rho: np.ndarray
     binned: bool = False
     _dispersion: Dispersion = _POISSON
+    _clustering: Clustering | None = None
 
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return the percentile bootstrap interval for rho."""
@@ -116,13 +120,19 @@ class GofResult(Stored):
             f"  null       {hypothesis}\n"
             f"  statistic  {self.statistic:.4f}\n"
             f"  p-value    {self.pvalue:.4g}, from {len(self.null_distribution)} resamples"
-        ) + describe_resampling(self.binned, self._dispersion)
+        ) + describe_resampling(self.binned, self._dispersion, self._clustering)
 
     def _check_regions(self) -> FitResult:
         if self.fit is None:
             raise ValueError(
                 "A test of a simple null estimates nothing, so it has no regions. "
                 "Pass k= to pc.gof_test instead of null=."
+            )
+        if self._clustering:
+            raise ValueError(
+                "With clusters or weights no resample is refitted, so there are no percentile "
+                "regions. Use .fit.rho_interval(), .fit.mu_cap(), .fit.peak() or pc.bootstrap_fit, "
+                "which follow the clusters."
             )
         if not isinstance(self.fit, FitResult):
             raise ValueError(

@@ -75,7 +75,10 @@ class SeriesFitResult(Fit):
 
     @property
     def terms(self) -> pd.DataFrame:
-        """By order: ``rho``, ``se_rho``, and the likelihood ratio's ``pvalue`` of dropping it."""
+        """By order: ``rho``, ``se_rho``, and the ``pvalue`` of dropping it.
+
+        That is of the likelihood ratio, or of the clusters' scores.
+        """
         columns = {"rho": self.rho, "se_rho": self.se_rho, "pvalue": self._pvalues}
         return pd.DataFrame(columns, pd.Index(self.k, name="order"))
 
@@ -95,13 +98,14 @@ class SeriesFitResult(Fit):
         """
         if self.distribution.d != 1:
             raise ValueError("A peak is an angle on the circle. On S^2, use mu and mu_cap().")
-        turn, quantile = check_turn(unit), self._errors.dispersion.quantile(check_level(level), 1)
+        turn, quantile = check_turn(unit), self._errors.quantile(check_level(level), 1)
         super()._warn_if_weak()  # A weak term does no harm, where the whole curve is clear.
         angles = highest_point(self.distribution, self._curve_cov, math.sqrt(quantile))
         return Peak(*(angle * turn.length / math.tau for angle in angles))
 
     def __repr__(self) -> str:
-        subject = "points" if math.isnan(self.dispersion) else "events in cells"
+        are_points = math.isnan(self.dispersion) and not self._errors.clustering
+        subject = "points" if are_points else "events in cells"
         lines = [
             f"Series of orders {self.k} on S^{self.distribution.d}, fitted to {self.n:,} "
             f"{subject} by maximum likelihood",

@@ -5,11 +5,28 @@ from typing import Any
 import numpy as np
 
 from ..checks._angles import Angles
-from ..checks._arguments import check_option
-from ..checks._times import as_clock_times
+from ..checks._times import CLOCK, as_clock_times, check_period
 from ._coordinates import angles_to_points
 
 _A_MONDAY = np.datetime64("1970-01-05", "us")
+_LENGTHS = {"day": np.timedelta64(1, "D"), "week": np.timedelta64(7, "D")}
+
+
+def start_of(turns: np.ndarray, period: str) -> np.ndarray:
+    """Return when each of these numbered days, weeks or years begins."""
+    if period == "year":
+        return turns.astype("datetime64[Y]").astype(CLOCK)
+    return _A_MONDAY + turns * _LENGTHS[period]
+
+
+def turns_of(clock: np.ndarray, period: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number of each time's day, week or year, and the share of it that has passed."""
+    if period == "year":
+        turns = clock.astype("datetime64[Y]").astype(np.int64)
+    else:
+        turns = (clock - _A_MONDAY) // _LENGTHS[period]
+    start = start_of(turns, period)
+    return turns, (clock - start) / (start_of(turns + 1, period) - start)
 
 
 def from_times(times: Any, *, period: str) -> np.ndarray:
@@ -36,12 +53,5 @@ def from_times(times: Any, *, period: str) -> np.ndarray:
     >>> pc.to_angles(pc.from_times(stamps, period="day"), unit=24)
     array([18.,  6.])
     """
-    clock = as_clock_times(times, check_option(period, "period", ("day", "week", "year")))
-    if period == "year":
-        year = clock.astype("datetime64[Y]")
-        start, end = year.astype(clock.dtype), (year + np.timedelta64(1, "Y")).astype(clock.dtype)
-        share = (clock - start) / (end - start)
-    else:
-        length = np.timedelta64(1 if period == "day" else 7, "D")
-        share = (clock - _A_MONDAY) % length / length
-    return angles_to_points(Angles(np.asarray(share), 1.0))
+    clock = as_clock_times(times, check_period(period))
+    return angles_to_points(Angles(np.asarray(turns_of(clock, period)[1]), 1.0))

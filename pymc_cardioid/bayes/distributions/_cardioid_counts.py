@@ -26,6 +26,16 @@ from ._shapes import check_size
 def _check_cells(cells: Any) -> Counts:
     if not isinstance(cells, Counts):
         raise TypeError(f"cells must be a pc.Counts; got {type(cells).__name__}.")
+    if cells._clusters:
+        raise ValueError(
+            "These counts have clusters or weights, which a likelihood of independent cells would "
+            "ignore. Give each cluster a row of counts and parameters of its own, as the manual's "
+            "hierarchical model does, or use pc.fit and pc.bootstrap_fit."
+        )
+    if cells._covariates:
+        raise ValueError(
+            "These counts have covariates, which the PyMC models do not fit. Use pc.fit."
+        )
     return cells
 
 

@@ -58,6 +58,7 @@ class CellStatistics:
     names: tuple[tuple[str, str], ...]
     directions: np.ndarray
     centers: np.ndarray
+    groups: np.ndarray | None  # of the cells, for samples whose covariates keep them apart
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process ranks the cells sooner than it would receive their rankings.
@@ -78,10 +79,13 @@ class CellStatistics:
     def __call__(self, samples: CellCounts, laws: LawBatch, stop: StopFlag) -> np.ndarray:
         """Return one row of statistics for each sample and its law."""
         n = samples.values.sum(axis=1, keepdims=True)
-        shares = samples.design(laws.orders).probabilities(laws)
-        along = n[..., None] * _along_directions(
-            samples.values / np.maximum(n, 1) - shares, shares, self.rankings, stop
-        )
+        shares = samples.probabilities(laws)
+        gaps = samples.values / np.maximum(n, 1) - shares
+        if self.groups is not None and shares.shape[1] > len(self.centers):
+            gaps, shares = (
+                np.array([np.bincount(self.groups, x) for x in v]) for v in (gaps, shares)
+            )
+        along = n[..., None] * _along_directions(gaps, shares, self.rankings, stop)
         means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
         if any(kind == "model" for _, kind in self.names):
             # Opposite directions give the same statistic, so only the even orders weigh.

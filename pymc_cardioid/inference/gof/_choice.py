@@ -70,7 +70,8 @@ def check_statistics(
     rng: np.random.Generator,
 ) -> Statistics:
     """Check the options for every pairing of `weights` and `directions`."""
-    d, centers = data.d, data.coarse(k, ()).cells.centers if isinstance(data, CellCounts) else None
+    d = data.d
+    groups, centers = data.neighbourhoods(k) if isinstance(data, CellCounts) else (None, None)
     weights = [check_option(weight, "weight", WEIGHTS[::-1]) for weight in weights]
     kinds = [check_kind(choice, data) for choice in directions]
     is_spread = bool({"uniform", "model"} & set(kinds))
@@ -92,5 +93,5 @@ def check_statistics(
         gammas = np.empty((0, d + 1))
     names = tuple((weight, kind) for kind in kinds for weight in weights)
     if centers is not None:
-        return CellStatistics(names, gammas, centers)
+        return CellStatistics(names, gammas, centers, groups)
     return PointStatistics(names, gammas, allow_closed_form=is_spread and n_directions is None)

@@ -38,12 +38,17 @@ def _check_orders(orders: Any, d: int) -> list[Any]:
 
 
 def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
-    """Rank by the quasi-likelihood, with the one dispersion of the largest model."""
-    sizes = [test.fit._errors.n_parameters if test.fit else 0 for test in tests]
+    """Rank by the quasi-likelihood, with the largest model's dispersion or each one's clusters."""
+    sizes: Any = [test.fit._errors.n_parameters if test.fit else data.n_effects for test in tests]
     logliks = [test.fit.loglik if test.fit else data.uniform_loglik for test in tests]
     largest = tests[np.lexsort((logliks, sizes))[-1]]
     if largest.fit:
-        warn_if_overdispersed(largest._dispersion)
+        warn_if_overdispersed(largest._dispersion, largest._clustering)
+    if data.clusters:
+        penalties = [
+            test._clustering.penalty if test._clustering and test.fit else 0 for test in tests
+        ]
+        sizes = np.add(penalties, data.n_effects)
     scaled = np.divide(logliks, largest._dispersion.inflation)
     aic, bic = information_criteria(scaled, np.array(sizes), data.n)
     rho = [np.nan if np.ndim(test._null.rho) else test._null.rho for test in tests]
@@ -85,7 +90,8 @@ def compare_orders(
         Indexed by the order, with the columns ``rho``, ``loglik``, ``aic``, ``bic``, and p-values
         named like ``p_ad_sample`` and ``p_cvm_uniform``. A row's p-values share their resamples.
         ``rho`` is NaN for a series. For overdispersed counts, ``aic`` and ``bic`` divide the
-        log-likelihood by the dispersion of the largest model.
+        log-likelihood by the dispersion of the largest model. With clusters, they count each
+        parameter as many times as the clusters enlarge its variance, as Takeuchi's criterion does.
 
     Examples
     --------

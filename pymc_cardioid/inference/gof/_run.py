@@ -8,10 +8,15 @@ import numpy as np
 from ...checks._resampling import check_resampling
 from ...data._observations import Observations
 from ...model._dispersion import Dispersion
+from ...model._door import require_clusters
+from ...model._jackknife import Clustering
 from ...model._model import FixedModel, Model
+from ...model._slopes import Slopes
 from ...results._gof import GofResult
 from .._bootstrap import bootstrap, check_binned, count_reaching
+from .._sign_flips import FlippedResiduals
 from .._summary import fit_model
+from ._cell_statistics import CellStatistics
 from ._choice import check_statistics
 from ._statistic import observe
 
@@ -34,21 +39,31 @@ def run_tests(
     data.warn_about_ties()
 
     def test(model: Any) -> list[GofResult]:
-        coarse = seen.coarse(k, model.orders)
-        coarse.require_testable(model.n_parameters)
+        seen.coarse(k, model.orders).require_testable(model.n_parameters)
         if isinstance(model, FixedModel):
+            require_clusters(data, data.d + 1)
             fit, null, dispersion = None, model.law, Dispersion.of(data, model.law, 0)
         else:
             fit = fit_model(data, model)
             null, dispersion = fit.distribution, fit._errors.dispersion
-        observed = observe(coarse, null, statistics)
-        resampled, *laws = bootstrap(coarse, null, dispersion, model, statistics, plan, bar)
+        laws: list[np.ndarray] = []
+        fitted, clustering = seen.adjusted(null), None
+        if isinstance(statistics, CellStatistics) and data.clusters:
+            moves, at_boundary = model.free_moves(null), bool(fit and fit.at_boundary)
+            slopes = Slopes.of_fit(fitted, null, model.orders, moves, at_boundary=at_boundary)
+            clustering = fit._errors.clustering if fit else Clustering.of(fitted, slopes)
+            parts = fitted.design(model.orders), statistics.groups, null, statistics, plan.rng
+            observed, resampled = FlippedResiduals.of(fitted, slopes, *parts).run(plan, bar)
+        else:
+            observed = observe(coarse := fitted.coarse(k, model.orders), null, statistics)
+            resampled, *laws = bootstrap(coarse, null, dispersion, model, statistics, plan, bar)
         # The data count as one of the resamples, so that a p-value is never 0.
         pvalues = (1 + count_reaching(resampled, observed)) / (1 + plan.n_resamples)
         mu, rho = laws if len(laws) == 2 else (np.empty(0), np.empty(0))
+        rest: Any = null, mu, rho, seen.is_binned, dispersion, clustering
         return [
-            GofResult(value, pvalue, column, fit, *name, null, mu, rho, seen.is_binned, dispersion)
-            for value, pvalue, column, name in zip(
+            GofResult(value, pvalue, column, fit, weight, kind, *rest)
+            for value, pvalue, column, (weight, kind) in zip(
                 observed.tolist(), pvalues.tolist(), resampled.T, statistics.names, strict=True
             )
         ]

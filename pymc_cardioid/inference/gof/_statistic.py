@@ -76,4 +76,5 @@ def gof_statistic(
     data, directions = check_data(x, dist.d, 2, directions=directions)
     data = check_binned(data, k := highest_order(dist), binned, directions=[directions])
     statistics = check_statistics(data, k, [weight], [directions], n_directions, check_rng(rng))
-    return float(observe(data.coarse(k, dist._repeated(1).orders), dist, statistics)[0])
+    coarse = data.adjusted(dist).coarse(k, dist._repeated(1).orders)
+    return float(observe(coarse, dist, statistics)[0])

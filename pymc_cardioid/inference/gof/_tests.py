@@ -11,7 +11,7 @@ from ...distribution._laws import Law, check_distribution, uniform_law
 from ...model._door import check_model
 from ...model._model import FixedModel, Model
 from ...results._gof import GofResult
-from .._fit import warn_if_overdispersed
+from .._fit import warn_if_lopsided, warn_if_overdispersed
 from ._run import run_tests
 
 
@@ -98,7 +98,9 @@ def gof_test(
     options = n_directions, binned, method, (n_resamples, rng, workers, progressbar)
     ((result,),) = run_tests(data, [model], [weight], [directions], *options)
     if result.fit:
-        warn_if_overdispersed(result._dispersion)
+        warn_if_overdispersed(result._dispersion, result._clustering)
+    else:
+        warn_if_lopsided(result._clustering)
     return result
 
 
@@ -135,6 +137,7 @@ def uniformity_test(
     """
     data, directions = check_data(x, min_rows=2, directions=directions)
     options = n_directions, binned, "ml", (n_resamples, rng, workers, progressbar)
-    return run_tests(data, [FixedModel(uniform_law(data.d))], [weight], [directions], *options)[0][
-        0
-    ]
+    models = [FixedModel(uniform_law(data.d))]
+    ((result,),) = run_tests(data, models, [weight], [directions], *options)
+    warn_if_lopsided(result._clustering)
+    return result

@@ -71,9 +71,11 @@ def limit_tail(
     return Tail(share * dispersion.tail(q, df), method, is_bound)
 
 
-def choose_tail(hits: int, n_resamples: int, limit: Tail | None) -> Tail:
-    """Take the bootstrap's p-value while enough resamples reach the statistic."""
-    counted = Tail((1 + hits) / (1 + n_resamples), "the bootstrap", is_bound=hits == 0)
+def choose_tail(
+    hits: int, n_resamples: int, limit: Tail | None, repeats: int = 0, name: str = "the bootstrap"
+) -> Tail:
+    """Take the resamples' p-value while enough reach the statistic, and do not repeat the data."""
+    counted, hits = Tail((1 + hits) / (1 + n_resamples), name, is_bound=hits == 0), hits - repeats
     enough = min(_ENOUGH_HITS, math.ceil(_ENOUGH_SHARE * (n_resamples + 1)))
     # A limit law only refines a p-value below this, so the test is exact at every level above it.
     if hits >= enough or limit is None or not limit.pvalue <= enough / (n_resamples + 1):

@@ -28,7 +28,7 @@ class LikelihoodRatioResult(Stored):
     Attributes
     ----------
     statistic, pvalue : float
-        Twice the gain in log-likelihood over the null, and its p-value.
+        Twice the gain in log-likelihood over the null, or the clusters' Q, and its p-value.
     null_distribution : ndarray
         The statistic of each resample.
     fit : FitResult or SeriesFitResult
@@ -88,18 +88,26 @@ class LikelihoodRatioResult(Stored):
         below, above = ("at most ", "at least ") if self.is_bound else ("", "")
         hits = int((self.null_distribution >= self.statistic).sum())
         orders = "order" if isinstance(self.fit, FitResult) else "the orders"
+        errors = self.fit._errors
+        name = "Score" if errors.clustering else "Likelihood-ratio"
         return (
-            f"Likelihood-ratio test of {orders} {self.fit.k}\n"
+            f"{name} test of {orders} {self.fit.k}\n"
             f"  null       {describe_law(self._null)}\n"
             f"  fit        {describe_law(self.fit.distribution)}\n"
             f"  statistic  {self.statistic:.2f}, which {hits} of {len(self.null_distribution)} "
             "resamples reach\n"
             f"  p-value    {below}{self.pvalue:.2g}, or {above}{self.sigma:.1f} sigma (one-sided)\n"
             f"             {'an upper bound, ' * self.is_bound}from {self.method}"
-        ) + describe_resampling(self.binned, self.fit._errors.dispersion)
+        ) + describe_resampling(self.binned, errors.dispersion, errors.clustering)
 
     def _regions_at(self, level: float) -> Regions:
         fit, model, d = self.fit, self._model, self._data.d
+        if fit.n_clusters:
+            raise ValueError(
+                "These regions invert the likelihood, which takes the events as independent. With "
+                "clusters or weights, use .fit.rho_interval(), .fit.mu_cap() and .fit.peak() at "
+                "a clear signal, or a band of pc.bootstrap_fit at any."
+            )
         if not (isinstance(fit, FitResult) and isinstance(model, CardioidModel)) or not (
             d == 1
             or (d == 2 and fit.k <= MAX_ORDER_ON_PIXELS)

@@ -9,18 +9,23 @@ from numpy.typing import ArrayLike
 
 from ...checks._arguments import Seed
 from ...checks._resampling import check_resampling
-from ...compute._parallel import StopFlag
+from ...compute._parallel import SERIAL_BLAS, StopFlag
+from ...compute._progress import ProgressBar
+from ...compute._resampling import Resampling
 from ...data._counts import Counts
 from ...data._door import check_data
 from ...data._observations import Observations
 from ...distribution._batches import LawBatch
 from ...distribution._laws import Law, check_distribution, uniform_law
-from ...model._door import check_model
+from ...model._cardioid import CardioidModel
+from ...model._door import FreeModel, check_model
 from ...model._likelihood import gains
+from ...model._score_test import Scores
 from .._bootstrap import bootstrap, check_binned, count_reaching
 from .._fit import warn_if_overdispersed
-from .._summary import fit_model
-from ._far_tail import choose_tail, limit_tail
+from .._sign_flips import flip_scores
+from .._summary import fit_model, signal_scores
+from ._far_tail import Tail, choose_tail, limit_tail
 from ._result import LikelihoodRatioResult
 
 _ROUNDING = 1e-9
@@ -29,6 +34,25 @@ _ROUNDING = 1e-9
 def _twice_the_gain(null: Law, samples: Observations, laws: LawBatch, stop: StopFlag) -> np.ndarray:
     gain = gains(samples, laws) - gains(samples, null._repeated(len(samples.values)))
     return np.maximum(2 * gain, 0)[:, None]
+
+
+def _by_scores(
+    data: Observations, model: FreeModel, null: Law, plan: Resampling, bar: ProgressBar
+) -> tuple[float, np.ndarray, Tail]:
+    """Return Q, its value for each flip of the clusters' signs, and its p-value."""
+    with SERIAL_BLAS:
+        scores = Scores.of(raw := signal_scores(data, model, null))
+    sums, is_unchanged = flip_scores(raw, plan, bar)
+    statistic, resampled, (count, size) = scores.statistic, (sums**2).sum(axis=1), scores.rows.shape
+    limit = Tail(scores.pvalue, f"the Beta law of {size} coefficient(s) in {count:,} clusters")
+    side = sum(model.search_range) if isinstance(model, CardioidModel) else 0
+    if side and size and model.mu is not None and not np.any(null.rho):  # The test has one side.
+        statistic *= bool(side * raw.sum() > 0)
+        resampled *= side * sums[:, 0] > 0
+        limit = Tail(limit.pvalue / 2 if statistic else 1.0, f"half of {limit.method}")
+    reached = resampled >= statistic - _ROUNDING * (1 + statistic)
+    hits, repeats = int(reached.sum()), int((reached & is_unchanged).sum())
+    return statistic, resampled, choose_tail(hits, plan.n_resamples, limit, repeats, "sign flips")
 
 
 def likelihood_ratio_test(
@@ -48,6 +72,9 @@ def likelihood_ratio_test(
 
     The p-value comes from the bootstrap while ten resamples, or 1 % of them, reach the statistic.
     Beyond that it comes from a limit law, unless the resamples contradict that law.
+
+    With clusters or weights there is no likelihood. The statistic is then Q, the squared sum of the
+    clusters' scores over their spread, and a resample flips their signs.
 
     Parameters
     ----------
@@ -87,15 +114,19 @@ def likelihood_ratio_test(
     plan = check_resampling(n_resamples, rng, workers, progressbar, seen.bytes_per_thread)
     data.warn_about_ties()
     refitted: Any = model.for_bootstrap(other_work=0)
-    fit, measure = fit_model(data, refitted), functools.partial(_twice_the_gain, null)
-    warn_if_overdispersed(dispersion := fit._errors.dispersion)
-    gain = fit.loglik - data.uniform_loglik - gains(data, null._repeated(1))[0]
-    statistic = max(2 * float(gain), 0.0)
+    fit = fit_model(data, refitted)
+    warn_if_overdispersed(dispersion := fit._errors.dispersion, fit._errors.clustering)
     with plan.bar() as bar:
-        resampled = bootstrap(seen, null, dispersion, refitted, measure, plan, bar)[0][:, 0]
-    hits = int(count_reaching(resampled, statistic - _ROUNDING))
-    limit = limit_tail(statistic, seen, null, model, dispersion)
-    pvalue, method, is_bound = choose_tail(hits, plan.n_resamples, limit)
+        if data.clusters:
+            statistic, resampled, tail = _by_scores(data, model, null, plan, bar)
+        else:
+            gain = fit.loglik - data.uniform_loglik - gains(data, null._repeated(1))[0]
+            statistic, measure = max(2 * float(gain), 0.0), functools.partial(_twice_the_gain, null)
+            resampled = bootstrap(seen, null, dispersion, refitted, measure, plan, bar)[0][:, 0]
+            hits = int(count_reaching(resampled, statistic - _ROUNDING))
+            limit = limit_tail(statistic, seen, null, model, dispersion)
+            tail = choose_tail(hits, plan.n_resamples, limit)
+    pvalue, method, is_bound = tail
     return LikelihoodRatioResult(
         statistic, pvalue, resampled, fit, method, is_bound, seen.is_binned, null, seen, model
     )

@@ -1,0 +1,66 @@
+"""A dated series against its dates."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from ..data._counts import Counts
+from ._style import MODEL, REFERENCE, dots, get_axes, legend_below
+
+_UNITS = {
+    "day": np.timedelta64(1, "D"),
+    "hour": np.timedelta64(1, "h"),
+    "minute": np.timedelta64(1, "m"),
+}
+
+
+def plot_dates(counts: Counts, dist: Any = None, *, ax: Any = None) -> Any:
+    """Plot a dated series against its dates, with the fitted rate over it.
+
+    Rows that share a date, as towns do, are added up. The line breaks at gaps.
+
+    Parameters
+    ----------
+    counts : Counts
+        From `Counts.from_dates`.
+    dist : fit, FrozenCardioid or FrozenSeries, optional
+        The model, as in `Counts.expected`.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> months = np.arange("2021-01", "2024-01", dtype="datetime64[M]")
+    >>> values = np.random.default_rng(1).poisson(100 + np.arange(36))
+    >>> counts = pc.Counts.from_dates(values, months, period="year", trend=True)
+    >>> pc.plot_dates(counts, pc.fit(counts)).get_ylabel()
+    'events per day'
+    """
+    if not isinstance(counts, Counts) or not (dates := counts._cells.dates):
+        raise TypeError(
+            "plot_dates needs counts from pc.Counts.from_dates. For others, use pc.plot_directions."
+        )
+    means = None if dist is None else counts.expected(dist)
+    starts, first, rows = np.unique(dates.starts, return_index=True, return_inverse=True)
+    durations = dates.ends[first] - starts
+    fitting = (name for name, length in _UNITS.items() if length <= durations.min())
+    unit = next(fitting, "minute")
+    middles, lengths = starts + durations / 2, durations / _UNITS[unit]
+    ax = get_axes(ax, "rectilinear", (8, 3.8))
+    rates = np.bincount(rows, counts.values) / lengths
+    ax.scatter(middles, rates, label="observed", **dots(len(rates) // 2, REFERENCE))
+    if means is not None:
+        gaps = np.flatnonzero(starts[1:] > (starts + durations)[:-1]) + 1
+        fitted = np.insert(np.bincount(rows, means) / lengths, gaps, np.nan)
+        style = {"color": MODEL, "lw": 1.8 if len(rates) < 1000 else 0.8, "label": "fitted rate"}
+        ax.plot(np.insert(middles, gaps, middles[gaps]), fitted, **style)
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.set_ylabel(f"events per {unit}")
+    legend_below(ax, 0.1)
+    return ax

@@ -1,0 +1,69 @@
+"""The fitted effects of covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..compute._stored import record
+from ..data._covariates import listed
+
+_MOST_PRINTED = 30
+
+
+@record("effects")
+class Effects(NamedTuple):
+    """In the user's units. Those with no finite estimate are `values` plus no end of `drift`."""
+
+    names: tuple[str, ...]
+    values: np.ndarray
+    drift: np.ndarray
+    is_finite: np.ndarray
+    variances: np.ndarray
+    dofs: np.ndarray
+
+    def table(self) -> pd.DataFrame:
+        """Return the estimates, with Wald's 95 % intervals and p-values."""
+        limits = np.select([self.drift > 0, self.drift < 0], [np.inf, -np.inf], np.nan)
+        estimates = np.where(self.is_finite, self.values, limits)
+        errors = np.sqrt(np.where(self.is_finite, self.variances, np.nan))
+        dofs = np.minimum(self.dofs, 1e12)
+        margins = special.stdtrit(dofs, 0.975) * errors
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pvalues = 2 * special.stdtr(dofs, -np.abs(estimates) / errors)
+        columns = estimates, errors, estimates - margins, estimates + margins, pvalues
+        index = pd.Index(self.names, name="covariate", dtype=object)
+        return pd.DataFrame(
+            np.column_stack(columns), index, ["estimate", "se", "low", "high", "pvalue"]
+        )
+
+    def lines(self) -> list[str]:
+        """Return the table as a printed fit has it."""
+        width = max(map(len, [*self.names[:_MOST_PRINTED], "covariate"]))
+        lines = [
+            f"  {'covariate':{width}} {'effect':>10} {'se':>10} {'95% interval':>22} {'p-value':>9}"
+        ]
+        for name, estimate, se, low, high, pvalue in self.table()[:_MOST_PRINTED].itertuples():
+            cells = f"{se:.3g}", f"({low:.3g}, {high:.3g})", f"{pvalue:.2g}"
+            error, ends, p = ("-",) * 3 if np.isnan(se) else cells
+            value = "-" if np.isnan(estimate) else f"{estimate:.4g}"
+            lines.append(f"  {name:{width}} {value:>10} {error:>10} {ends:>22} {p:>9}")
+        rest = len(self.names) - _MOST_PRINTED
+        return lines + [f"  ... and {rest} more in .effects"] * (rest > 0)
+
+    def notes(self) -> list[str]:
+        """Say why any has no error."""
+        causes = {
+            "has no finite estimate, since a level has no events": ~self.is_finite,
+            "has no error, since one cluster alone tells it": self.is_finite
+            & np.isnan(self.variances),
+        }
+        return [
+            f"the effect of {listed(self.names, 1.0 * flags)} {cause}."
+            for cause, flags in causes.items()
+            if flags.any()
+        ]
+
+
+NO_EFFECTS = Effects((), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0), np.empty(0))

@@ -1,0 +1,303 @@
+"""Clusters and weights, against true refits, formulas written out by hand, and real data."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pymc_cardioid as pc
+
+QUIET = {"progressbar": False, "rng": 1}
+
+
+def sites(seed, count=20, rho=0.5, mean=40):
+    """Each site has a peak of its own."""
+    rng = np.random.default_rng(seed)
+    sizes, peaks = 1 + rng.poisson(mean, count), rng.normal(0, 0.8, count)
+    laws = [pc.spherical_cardioid([np.cos(peak), np.sin(peak)], rho) for peak in peaks]
+    x = np.vstack([law.rvs(size, rng) for law, size in zip(laws, sizes, strict=True)])
+    return x, np.repeat(np.arange(count), sizes)
+
+
+def years(seed, count=10):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"month": pd.period_range("2001", periods=12 * count, freq="M")})
+    angles, year = np.arange(len(table)) * np.pi / 6, table["month"].dt.year
+    noise = np.repeat(rng.normal(0, 0.1, count), 12) * (1 + np.sin(angles))
+    table = table.assign(year=year, warm=rng.normal(size=len(table)))
+    rates = np.exp(noise + 0.1 * table["warm"]) * (1 + 0.3 * np.cos(angles))
+    return table.assign(n=rng.poisson(20 * table["month"].dt.days_in_month * rates))
+
+
+def dated(table, **options):
+    options = {"period": "year", "covariates": table[["warm"]], "trend": True} | options
+    return pc.Counts.from_dates(table["n"], table["month"], **options)
+
+
+def spread(full, refits):
+    moves = np.array(refits) - full
+    return (1 - 1 / len(moves)) * moves.T @ moves
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_jackknife_of_sites_is_that_of_true_refits(is_weighted):
+    x, site = sites(1, count=12)
+    weights = np.random.default_rng(1).lognormal(size=len(x)) if is_weighted else np.ones(len(x))
+
+    def fit(kept):
+        options = {"weights": weights[kept]} if is_weighted else {}
+        return pc.fit(pc.Counts.from_events(x[kept], clusters=site[kept], **options), (1, 2))
+
+    full = fit(site >= 0)
+    cov = spread(full.coefficients, [fit(site != one).coefficients for one in range(12)])
+    assert_allclose(full.cov, cov, atol=0.04 * cov.max())
+    assert (full.n_clusters, np.isnan(full.aic), np.isnan(full.bic)) == (12, True, True)
+    assert "jackknife over 12 clusters" in repr(full)
+
+
+@pytest.mark.filterwarnings("ignore:The counts")
+def test_the_jackknife_of_years_is_that_of_true_refits():
+    table = years(2)
+
+    def estimates(fit):
+        return np.r_[fit.coefficients, fit.effects["estimate"]]
+
+    full, plain = pc.fit(dated(table, clusters=table["year"]), (1,)), pc.fit(dated(table), (1,))
+    refits = [estimates(pc.fit(dated(table[table["year"] != y]), (1,))) for y in range(2001, 2011)]
+    errors = np.r_[np.sqrt(np.diag(full.cov)), full.effects["se"]]
+    assert_allclose(estimates(full), estimates(plain))
+    assert_allclose(errors, np.sqrt(np.diag(spread(estimates(full), refits))), rtol=0.03)
+    assert plain.n_clusters is None
+
+
+def test_many_light_clusters_of_independent_counts_give_the_usual_errors():
+    rng = np.random.default_rng(3)
+    blank = pc.Counts.from_healpix(np.ones(3072), nest=True)
+    values = blank.simulate(pc.spherical_cardioid([0, 0.6, 0.8], 0.5, 2), 50_000, rng).values
+    plain, own = (
+        pc.fit(pc.Counts.from_healpix(values, nest=True, clusters=labels), 2)
+        for labels in (None, np.arange(3072))
+    )
+    assert_allclose([own.se_rho, own.se_mu], [plain.se_rho, plain.se_mu], rtol=0.05)
+
+
+def test_q_and_its_tail():
+    x, site = sites(4)
+    scores = pd.DataFrame(x).groupby(site).sum().to_numpy()
+    q = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0))
+    test = pc.likelihood_ratio_test(pc.Counts.from_events(x, clusters=site), **QUIET)
+    assert test.statistic == pytest.approx(q, rel=1e-3)
+    assert test.pvalue == pytest.approx(stats.beta(1, 9).sf(q / 20), rel=0.02)
+    assert test.null_distribution.mean() == pytest.approx(2, abs=0.2)
+    assert "flip the signs of 20 clusters" in repr(test)
+    assert repr(pickle.loads(pickle.dumps(test))) == repr(test)
+
+
+def test_a_known_axis_and_sign_give_a_test_of_one_side():
+    x, site = sites(5, rho=0.1)
+    counts, options = pc.Counts.from_events(x, clusters=site), {"mu": [1, 0], **QUIET}
+    both, right, wrong = (
+        pc.likelihood_ratio_test(counts, sign=sign, n_resamples=9999, **options).pvalue
+        for sign in (None, 1, -1)
+    )
+    assert (right, wrong) == (pytest.approx(both / 2, rel=0.2), 1)
+
+
+def test_the_tests_hold_their_level_where_independence_fails():
+    """With 150 samples, a level of 5 % gives over 16 rejections once in 1,000 times."""
+    truth, rejections = pc.spherical_cardioid([1, 0], 0.4), []
+    options = {"n_resamples": 99, "workers": 1, "progressbar": False}
+    for seed in range(150):
+        rng, site = np.random.default_rng(seed), np.arange(1200) // 100
+        betas = rng.uniform([0, -0.4], [0.8, 0.4], (12, 2))
+        x = np.vstack(
+            [pc.spherical_cardioid(pc.normalize(b), np.hypot(*b)).rvs(100, rng) for b in betas]
+        )
+        counts, plain = pc.Counts.from_events(x, clusters=site), pc.Counts.from_events(x)
+        few = {"n_directions": 8, "rng": seed, **options}
+        pvalues = [
+            pc.likelihood_ratio_test(counts, null=truth, rng=seed, **options).pvalue,
+            pc.gof_test(counts, null=truth, **few).pvalue,
+            pc.gof_test(counts, 1, **few).pvalue,
+            pc.fit(counts, (1, 2)).terms["pvalue"][2],
+            pc.gof_test(plain, null=truth, **few).pvalue,
+        ]
+        rejections.append(np.array(pvalues) <= 0.05)
+    *clustered, independent = np.sum(rejections, axis=0)
+    assert 2 <= min(clustered) <= max(clustered) <= 16 < 50 < independent
+
+
+def test_the_statistic_of_fit_is_the_usual_one():
+    table = years(6)
+    counts = dated(table, clusters=table["year"])
+    test = pc.gof_test(counts, 1, **QUIET)
+    assert test.statistic == pytest.approx(
+        pc.gof_statistic(counts, test.fit.distribution, rng=1), rel=0.01
+    )
+    assert "flip the signs of 10 clusters" in repr(test)
+    ranks = pc.compare_orders(counts, [0, 1, (1, 2, 3)], n_resamples=19, **QUIET)
+    assert ranks["aic"].idxmin() == ranks["bic"].idxmin() == 1
+    for result in (test, pc.likelihood_ratio_test(counts, **QUIET)):
+        for region in (result.rho_interval, result.mu_cap):
+            with pytest.raises(ValueError, match=r"clusters or weights.*\.fit\.rho_interval"):
+                region()
+
+
+def test_what_one_cluster_alone_tells_has_no_error():
+    table = years(7)
+    fit = pc.fit(dated(table, clusters=table["year"], covariates={"ban": table["year"] == 2004}))
+    assert fit.effects["se"].isna().to_dict() == {"trend": False, "ban": True}
+    assert fit.se_rho > 0
+    assert "ban has no error" in repr(fit)
+
+
+def test_labels_of_any_kind():
+    x, site = sites(8)
+    expected, text = pc.fit(pc.Counts.from_events(x, clusters=site)).se_rho, site.astype(str)
+    for labels in [
+        text,
+        site + 0.5,
+        pd.Categorical(site, range(-3, 30)),
+        [(one // 4, str(one % 4)) for one in site],
+        [one if one % 2 else str(one) for one in site.tolist()],
+        pd.MultiIndex.from_arrays([site // 4, site % 4]),
+        pd.DataFrame({"a": site // 4, "b": (site % 4).astype(str)}),
+        pd.Series(site).sample(frac=1, random_state=1),
+        np.datetime64("2020-01-01") + site.astype("m8[D]"),
+        pd.period_range("2000", periods=20, freq="Y")[site],
+    ]:
+        counts = pickle.loads(pickle.dumps(pc.Counts.from_events(pd.DataFrame(x), clusters=labels)))
+        assert pc.fit(counts).se_rho == pytest.approx(expected)
+
+
+def test_a_weight_counts_so_many_times_and_has_no_scale():
+    x = sites(9)[0]
+    weights = np.random.default_rng(9).integers(0, 4, len(x))
+    events = np.repeat(np.arange(len(x)), weights)
+    options = {"where": lambda x: x[:, 1] > -0.9, "exposure": lambda x: 2 + x[:, 1]}
+    repeated = pc.fit(pc.Counts.from_events(x[events], clusters=events, **options))
+    for scale in (1, 1e-200, 1e200):
+        fit = pc.fit(pc.Counts.from_events(x, weights=weights * scale, **options))
+        assert_allclose([fit.rho, fit.se_rho], [repeated.rho, repeated.se_rho], rtol=1e-3)
+        assert fit.n_clusters == repeated.n_clusters
+
+
+def test_the_order_of_many_weighted_events_does_not_matter():
+    rng = np.random.default_rng(10)
+    x = pc.from_angles(np.sort(rng.uniform(0, 360, 20_000)), unit="deg")
+    counts = pc.Counts.from_events(x, weights=rng.exponential(size=len(x)))
+    null = pc.likelihood_ratio_test(counts, **QUIET).null_distribution
+    assert stats.kstest(null, stats.chi2(2).cdf).pvalue > 0.01
+    # The Anderson-Darling statistic has a mean of 1, and weights double the variance.
+    assert pc.uniformity_test(counts, **QUIET).null_distribution.mean() == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"clusters": np.zeros(60)}, "one label"),
+        ({"clusters": np.arange(60) % 4}, "4 clusters are too few for 4"),
+        ({"clusters": [None, *range(59)]}, "1 missing label.*row 0"),
+        ({"clusters": np.r_[np.nan, 1:60]}, "1 missing label"),
+        ({"clusters": np.ma.masked_equal(np.arange(60), 3)}, "1 missing label.*row 3"),
+        ({"clusters": pd.DataFrame({"a": np.r_[np.nan, 1:60], "b": 1})}, "1 missing label"),
+        ({"clusters": range(59)}, "one entry for each event"),
+        ({"weights": np.r_[-1, 1:60]}, "1 negative"),
+        ({"weights": np.r_[np.nan, 1:60]}, "1 NaN"),
+        ({"weights": np.zeros(60)}, "weights are 0"),
+        ({"weights": 2.0}, "one entry for each event"),
+    ],
+)
+def test_bad_clusters_and_weights(options, message):
+    with pytest.raises(ValueError, match=message):
+        pc.fit(pc.Counts.from_events(sites(0)[0][:60], **options), (1, 2))
+
+
+@pytest.mark.parametrize("function", [pc.fit, pc.likelihood_ratio_test, pc.uniformity_test])
+def test_a_few_clusters_that_carry_most_get_a_warning(function):
+    labels = np.r_[np.zeros(400), np.arange(100) // 5 + 1]
+    with pytest.warns(UserWarning, match="21 clusters.*effective number is 1.6"):
+        function(pc.Counts.from_events(sites(0)[0][:500], clusters=labels))
+
+
+def test_memory_does_not_grow_with_clusters_times_cells():
+    values = np.random.default_rng(0).poisson(3, 12 * 64**2)
+    counts = pc.Counts.from_healpix(values, nest=True, clusters=np.arange(len(values)) // 5)
+    tracemalloc.start()
+    pc.likelihood_ratio_test(counts, n_resamples=19, **QUIET)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 500 * len(values)
+
+
+@pytest.mark.parametrize(
+    ("columns", "se", "q", "pvalue"),
+    [
+        ([], 0.00893, 13.49, 3.7e-7),
+        (["weekday"], 0.00891, 13.50, 3.6e-7),
+        (["weekday", "temperature_f"], 0.01106, 13.22, 3.1e-6),
+    ],
+)
+def test_daily_deaths_by_year(daily_deaths, columns, se, q, pvalue):
+    table = daily_deaths
+    options = {"trend": bool(columns), "covariates": table[columns], "clusters": table["year"]}
+    counts = pc.Counts.from_dates(table["deaths"], table["date"], period="year", **options)
+    test = pc.likelihood_ratio_test(counts, (1, 2), n_resamples=50_000, **QUIET)
+    assert test.fit.se_rho[0] == pytest.approx(se, rel=0.01)
+    assert (test.statistic, test.pvalue) == (
+        pytest.approx(q, abs=0.01),
+        pytest.approx(pvalue, rel=0.03),
+    )
+    if columns == ["weekday"]:
+        assert_allclose(
+            test.fit.effects["se"][["trend", "weekday[Monday]"]], [0.00319, 0.00725], rtol=0.01
+        )
+
+
+def test_the_quasars_in_blocks(catwise, survey_file):
+    from astropy_healpix import HEALPix
+
+    latitude = np.abs(np.load(survey_file("catwise-nside64.npz"))["ecliptic_lat"])
+    blocks = HEALPix(64).ring_to_nested(np.arange(len(latitude))) // 256
+    test = pc.likelihood_ratio_test(
+        catwise(exposure=None, covariates=latitude, clusters=blocks), **QUIET
+    )
+    assert test.fit.n_clusters == 112
+    assert_allclose(
+        [test.fit.se_rho, test.statistic, test.pvalue], [0.00256, 28.74, 4.2e-7], rtol=0.012
+    )
+
+
+def test_weighted_cosmic_rays(survey_file):
+    rays = pd.read_csv(survey_file("auger-8EeV.csv"))
+    counts = pc.Counts.from_events(
+        pc.from_angles(rays["ra_deg"], unit="deg"), weights=rays["weight"]
+    )
+    test = pc.likelihood_ratio_test(counts, **QUIET)
+    assert_allclose([test.fit.rho, test.pvalue], [0.047, 2.2e-8], rtol=0.025)
+    assert test.statistic == pytest.approx(35.25, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("species", "q", "pvalue"),
+    [("bear", 41.24, 1.4e-10), ("coyote", 10.0, 0.034), ("wolf", 23.48, 2.5e-5)],
+)
+def test_minnesota_by_site(minnesota, species, q, pvalue):
+    own = minnesota[minnesota["species"] == species]
+    counts = pc.Counts.from_events(pc.from_times(own["time"], period="day"), clusters=own["site"])
+    test = pc.likelihood_ratio_test(counts, (1, 2), n_resamples=9999, **QUIET)
+    assert test.statistic == pytest.approx(q, abs=0.03)
+    assert stats.beta(2, test.fit.n_clusters / 2 - 2).sf(q / test.fit.n_clusters) == pytest.approx(
+        pvalue, rel=0.04
+    )
+    # The coyotes' p-value is within the reach of sign flips, which a few large sites make smaller.
+    assert (
+        0.01 < test.pvalue < pvalue
+        if species == "coyote"
+        else np.isclose(test.pvalue, pvalue, 0.04, 0)
+    )
+    assert species != "bear" or pc.gof_test(counts, 1, **QUIET).pvalue < 0.01
