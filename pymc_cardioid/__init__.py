@@ -7,6 +7,7 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _legacy as _legacy
+from .checks._arguments import DataWarning
 from .data._counts import Counts
 from .datasets._births import load_births
 from .datasets._comets import load_comets
@@ -87,6 +88,7 @@ __all__ = [
     "CircularCardioid",
     "Counts",
     "CountsFitResult",
+    "DataWarning",
     "FitResult",
     "FrozenCardioid",
     "FrozenSeries",

@@ -22,6 +22,7 @@ LAYERS = [
     "data",
     "model",
     "results",
+    "residuals",
     "inference",
     "inference/gof",
     "inference/significance",

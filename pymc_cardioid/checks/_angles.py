@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _mistakes
 from ._arguments import warn
-from ._reals import finite_floats, first_row, refuse, refuse_empty
+from ._reals import finite_floats, first_row, is_date, refuse, refuse_empty
 from ._units import Unit, is_unit, read_unit
 from ._unpack import Unpacked, unpack
 
@@ -170,6 +170,11 @@ def check_resolution(resolution: Any, stated: Turn | None, *inputs: Unpacked) ->
 def as_edges(edges: Any, stated: Turn | None, bins: int) -> np.ndarray:
     """Return the increasing edges of so many bins, in radians."""
     unpacked = unpack(edges, "edges")
+    if unpacked.values.size and is_date(unpacked.values.flat[0]):
+        raise TypeError(
+            "edges holds dates. Use Counts.from_dates(values, edges[:-1], period=...), which takes "
+            "the date of each count, and knows the calendar."
+        )
     values, turn = _read(unpacked, "edges", stated)
     if values.shape != (bins + 1,):
         raise ValueError(

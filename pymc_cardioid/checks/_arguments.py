@@ -14,13 +14,38 @@ from ._unpack import unpack
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
 
-def warn(message: str) -> None:
-    """Warn at the first caller outside this package."""
+class DataWarning(UserWarning):
+    r"""The data show signs of a mistake that can give a false signal.
+
+    The message begins with its cause in brackets, and the manual has an entry for each.
+
+    Attributes
+    ----------
+    cause : str
+        Such as "trend", "correlation" or "empty region".
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.filterwarnings("ignore", r"\[dispersion", pc.DataWarning)
+    ...     fit = pc.fit(pc.Counts.from_bins([90, 20, 80, 30], [0, 6, 12, 18, 24], unit=24))
+    """
+
+    @property
+    def cause(self) -> str:
+        """The cause, from the message."""
+        return str(self).partition("]")[0][1:]
+
+
+def warn(message: str, cause: str | None = None) -> None:
+    """Warn at the first caller outside this package. A `DataWarning` has a cause."""
     package = __name__.partition(".")[0]
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warning = DataWarning(f"[{cause}] {message}") if cause else UserWarning(message)
+    warnings.warn(warning, stacklevel=level)
 
 
 def is_integer(value: object) -> bool:

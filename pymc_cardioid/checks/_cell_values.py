@@ -1,5 +1,6 @@
 """Counts, exposures and masks: one value for each cell, or a function of directions."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,9 @@ from ._limits import MAX_CELLS
 from ._reals import floats_of, refuse, refuse_missing
 from ._unpack import Unpacked, unpack
 
-_COUNT_UNITS = {"ct", "count", "ph", "photon"}
+_COUNT_UNIT = re.compile(
+    r"(cts?|cnts?|counts?|ph|photons?|events?) ?(/ ?pix(el)?|[ .]pix(el)?\W*-1)?", re.IGNORECASE
+)
 _MAX_EVENTS = 2**53
 _UNSEEN = -1.6375e30
 
@@ -68,11 +71,15 @@ def is_blank_pixel(values: Unpacked) -> np.ndarray:
 
 def as_counts(values: Unpacked, name: str, kept: Any = True) -> np.ndarray:
     """Return whole numbers. Only the cells that are kept need be valid, and the rest are 0."""
-    remedy = "Pass raw counts, and give what they were divided or corrected by as exposure=."
-    if values.unit and values.unit.name not in _COUNT_UNITS:
+    remedy = (
+        "Pass raw counts, and give what they were divided by as exposure=. For sums of weights, "
+        "pass the events to Counts.from_events with weights=."
+    )
+    if values.unit and not _COUNT_UNIT.fullmatch(values.unit.name):
         raise ValueError(f"{name} has the unit {values.unit.name}, so it is no count. {remedy}")
     counts = np.where(kept, floats_of(values, name), 0)
-    refuse_missing(~np.isfinite(counts), name)
+    cut = "Keep their rows, and cut them by where=, such as where=np.isfinite(values)."
+    refuse(~np.isfinite(counts), name, "NaN, infinite, masked or missing value(s)", cut)
     refuse(counts < 0, name, "negative count(s)", "If they mark missing cells, cut them by where=.")
     refuse(counts != np.rint(counts), name, "fractional count(s)", remedy)
     refuse(
@@ -87,7 +94,10 @@ def as_mask(where: Unpacked) -> np.ndarray:
         return where.values
     flags = floats_of(where, "where")
     refuse_missing(np.isnan(flags), "where")
-    remedy = "It is a mask, true for what is kept. Pass weights as exposure=."
+    remedy = (
+        "It is a mask, true for what is kept. For one with soft edges, pass where=mask > 0.99. "
+        "Pass it as exposure= only if it is the share of each cell's events that were counted."
+    )
     refuse((flags != 0) & (flags != 1), "where", "value(s) that are not true or false", remedy)
     return flags == 1
 

@@ -24,6 +24,10 @@ _FROM_TIMES = (
 )
 
 
+def is_date(cell: object) -> bool:
+    return isinstance(cell, datetime.date | np.datetime64 | pd.Period)
+
+
 def first_row(flags: np.ndarray) -> str:
     """Describe where the first true entry is, counting from 0."""
     return f"row {np.argwhere(np.atleast_1d(flags))[0][0]}"
@@ -53,8 +57,9 @@ def _is_word(cell: object) -> bool:
     return False
 
 
-def _cells_to_floats(cells: np.ndarray, masked: np.ndarray, name: str) -> np.ndarray:
-    cells = np.where(masked | pd.isna(cells), np.nan, cells)
+def _cells_to_floats(unpacked: Unpacked, name: str) -> np.ndarray:
+    cells = unpacked.values.astype(object)
+    cells = np.where(unpacked.masked | pd.isna(cells), np.nan, cells)
     kinds = set(map(type, cells.flat))
     if any(issubclass(kind, str | bytes) for kind in kinds):
         # One stray word turns a whole column of a file into text. That word is the one to show.
@@ -68,6 +73,9 @@ def _cells_to_floats(cells: np.ndarray, masked: np.ndarray, name: str) -> np.nda
         if is_time or not issubclass(kind, numbers.Real | decimal.Decimal):
             remedy = _FROM_TIMES if is_time else "Convert it first."
             label = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+            if unpacked.columns:
+                at = next(at for at, cell in enumerate(cells.flat) if type(cell) is kind)
+                label += f", as in its column {unpacked.columns[at % len(unpacked.columns)]!r}"
             raise TypeError(f"{name} must hold real numbers, not {label}. {remedy}")
     return cells.astype(float)
 
@@ -76,7 +84,7 @@ def floats_of(unpacked: Unpacked, name: str) -> np.ndarray:
     """Return float64 values in their own unit, with NaN for what is masked or missing."""
     array = unpacked.values
     if array.dtype.kind in "OSUT":
-        return _cells_to_floats(array.astype(object), unpacked.masked, name)
+        return _cells_to_floats(unpacked, name)
     if array.dtype.kind not in "iuf":
         remedy = _FROM_TIMES if array.dtype.kind in "mM" else "Convert it first."
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}. {remedy}")

@@ -19,5 +19,6 @@ def warn_about_ties(x: np.ndarray) -> None:
         warn(
             f"{groups[groups > 1].sum()} of the {len(x)} points of x are tied: they repeat, or lie "
             "opposite, another. A test can reject for that alone. If the data are rounded, pass "
-            "resolution= to pc.from_angles or pc.from_lat_lon."
+            "resolution= to pc.from_angles or pc.from_lat_lon. If they are rounded times, count "
+            "them for Counts.from_dates. If they repeat one sighting, use Counts with clusters=."
         )

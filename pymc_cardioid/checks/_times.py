@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._arguments import check_option, warn
+from ._arguments import check_option
 from ._reals import refuse_empty, refuse_missing
 from ._unpack import unpack
 
 # Microseconds reach 290,000 years to either side, where nanoseconds reach 290.
 CLOCK = "datetime64[us]"
+_MICROSECONDS = {"day": 864e8, "week": 7 * 864e8, "year": 365 * 864e8}
+# As a share of a turn. Taking the middle of such a period shrinks a wave by under 0.5 %.
+_LONGEST_PERIOD = 0.05
 _ANY_DAY = datetime.date(2000, 1, 1)
 
 
@@ -27,6 +30,15 @@ def _on_its_own_clock(cell: Any, period: str | None, name: str, reads_text: bool
     if reads_text and isinstance(cell, str):
         with contextlib.suppress(ValueError):  # Only ISO's form has one meaning.
             cell = datetime.datetime.fromisoformat(cell)
+    if isinstance(cell, pd.Period):
+        start, end = (one.asfreq("us", "start").ordinal for one in (cell, cell + 1))
+        if period is None or end - start > _LONGEST_PERIOD * _MICROSECONDS[period]:
+            raise ValueError(
+                f"{name} holds periods of {cell.freqstr!r}, which are too long to stand for "
+                f"instants{f' of a {period}' if period else ''}. Pass timestamps, or count the "
+                "events of each period for pc.Counts.from_dates."
+            )
+        return np.datetime64((start + end) // 2, "us")
     if isinstance(cell, datetime.time):
         if period != "day":
             raise ValueError(
@@ -54,13 +66,7 @@ def as_clock_times(
     if values.dtype.kind != "M":
         cells = [_on_its_own_clock(cell, period, name, reads_text) for cell in values.flat]
         values = np.array(cells, CLOCK).reshape(values.shape)
-    clock = values.astype(CLOCK)
-    if period == "day" and len(np.unique(clock)) > 2 and (clock == clock.astype("M8[D]")).all():
-        warn(
-            "Every one of times is at midnight, so they look like dates without a time of day. "
-            "Pass the times too, or use period='week' or 'year'."
-        )
-    return clock
+    return values.astype(CLOCK)
 
 
 def check_period(period: Any) -> str:

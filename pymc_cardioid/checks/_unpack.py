@@ -5,6 +5,7 @@ told by their attributes, so that none of those libraries has to be imported.
 """
 
 import itertools
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -34,6 +35,7 @@ class Unpacked:
     unit: Unit | None = None
     axes: tuple[Axis, ...] | None = None
     frame: Any = None  # of sky coordinates
+    columns: tuple[Hashable, ...] | None = None  # of a table
 
     @property
     def masked(self) -> np.ndarray:
@@ -44,6 +46,13 @@ class Unpacked:
 def _has(thing: Any, *members: str) -> bool:
     """Look on the class, since a table offers its columns as attributes."""
     return all(hasattr(type(thing), member) for member in members)
+
+
+def _boxed(values: np.ndarray) -> np.ndarray:
+    """Return objects. NumPy's own cast turns nanoseconds into plain integers."""
+    if values.dtype.kind in "mM":
+        return np.array(list(values.flat), object).reshape(values.shape)
+    return values.astype(object)
 
 
 def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
@@ -63,7 +72,7 @@ def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
         for part in parts
     ]
     if len({part.dtype.kind.translate(_NUMERIC) for part in values}) > 1:
-        values = [part.astype(object) for part in values]
+        values = [_boxed(part) for part in values]
     frames = [part.frame for part in parts]
     check_frames({f"{name}[{at}]": frame for at, frame in enumerate(frames)})
     mask = np.stack([part.masked for part in parts], axis)
@@ -86,12 +95,23 @@ def _holds_more_than_values(cells: Any) -> bool:
     kinds = set(map(type, cells))
     if kinds and all(issubclass(kind, list | tuple) for kind in kinds):
         return _holds_more_than_values(list(itertools.chain.from_iterable(cells)))
+    if np.ndarray in kinds and any(type(c) is np.ndarray and c.dtype.kind in "mM" for c in cells):
+        return True
     return any(
-        issubclass(kind, list | tuple | pd.Series)
-        or (issubclass(kind, np.ndarray) and kind is not np.ndarray)
-        or any(hasattr(kind, member) for member in ("magnitude", "transform_to", "coords"))
-        for kind in kinds
+        issubclass(kind, list | tuple)
+        or any(
+            hasattr(kind, member) for member in ("__array__", "magnitude", "transform_to", "jd1")
+        )
+        for kind in kinds - {np.ndarray}
+        if not issubclass(kind, np.generic)
     )
+
+
+def _from_columns(columns: Any, name: str) -> Unpacked:
+    """Take pairs of a name and a column."""
+    pairs = list(columns)
+    whole = _stacked([unpack(column, name) for _, column in pairs], name, -1)
+    return replace(whole, columns=tuple(label for label, _ in pairs))
 
 
 def _from_cells(cells: Any, name: str) -> Unpacked:
@@ -110,8 +130,7 @@ def _from_pandas(table: Any, name: str) -> Unpacked:
         axes = Axis(labels=table.index), Axis(labels=table.columns)
         if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes):
             return Unpacked(table.to_numpy(), axes=axes)
-        columns = [unpack(column, name) for _, column in table.items()]
-        return replace(_stacked(columns, name, -1), axes=axes)
+        return replace(_from_columns(table.items(), name), axes=axes)
     if getattr(table.dtype, "tz", None) is not None:  # NumPy would be given UTC, or objects.
         inner = Unpacked(pd.DatetimeIndex(table).tz_localize(None).to_numpy())
     else:
@@ -122,10 +141,20 @@ def _from_pandas(table: Any, name: str) -> Unpacked:
 
 def _from_sky(coordinates: Any, name: str) -> Unpacked:
     frame = getattr(coordinates, "frame", coordinates)
+    if not {"lat", "theta"} & set(frame.data.components) and np.any(frame.data.norm().value == 0):
+        raise ValueError(f"{name} has a point at the origin, which has no direction. Drop it.")
     # A distance may be missing, or 0, where the direction is known.
     angles = frame.realize_frame(frame.data.without_differentials()).represent_as("unitspherical")
     xyz = unpack(angles.to_cartesian().get_xyz(xyz_axis=-1), name)
     return replace(xyz, frame=frame)
+
+
+def _check_size(size: float, name: str) -> None:
+    if size > MAX_COORDINATES:
+        raise ValueError(
+            f"{name} has {size:,} numbers, over the limit of {MAX_COORDINATES:,}. "
+            "Use a random subsample."
+        )
 
 
 def _from_array(values: Any, name: str) -> Unpacked:
@@ -133,17 +162,13 @@ def _from_array(values: Any, name: str) -> Unpacked:
         mask, inner = values.mask, unpack(values.unmasked, name)
         return inner if mask.dtype.names else replace(inner, mask=np.asarray(mask))
     try:
-        array = np.asarray(values)
+        carrier = np.asanyarray(values)  # A file's variable may come out as a masked array.
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths. Make them all equal.") from None
-    if array.size > MAX_COORDINATES:
-        raise ValueError(
-            f"{name} has {array.size:,} numbers, over the limit of {MAX_COORDINATES:,}. "
-            "Use a random subsample."
-        )
+    _check_size((array := np.asarray(carrier)).size, name)
     if array.dtype.kind in "SU" and isinstance(values, list | tuple):
         array = np.asarray(values, dtype=object)  # One word must not turn the numbers to text.
-    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    mask = np.ma.getmaskarray(carrier) if np.ma.isMaskedArray(carrier) else None
     if array.dtype == object and array.ndim and _holds_more_than_values(array.ravel()):
         inner = _from_cells(array.ravel(), name)
         shape = (*array.shape, *inner.values.shape[1:])
@@ -177,10 +202,16 @@ def unpack(thing: Any, name: str) -> Unpacked:
     if _has(thing, "transform_to", "is_equivalent_frame"):
         return _from_sky(thing, name)
     if _has(thing, "colnames"):  # An astropy table, or one row of it.
-        return _stacked([unpack(thing[column], name) for column in thing.colnames], name, -1)
-    if _has(thing, "get_columns") or _has(thing, "column_names", "columns"):  # Polars, or Arrow
-        columns = thing.get_columns() if _has(thing, "get_columns") else thing.columns
-        return _stacked([unpack(column, name) for column in columns], name, -1)
+        return _from_columns(((label, thing[label]) for label in thing.colnames), name)
+    if _has(thing, "get_columns"):  # Polars
+        return _from_columns(((column.name, column) for column in thing.get_columns()), name)
+    if _has(thing, "column_names", "columns"):  # Arrow
+        return _from_columns(zip(thing.column_names, thing.columns, strict=True), name)
+    if _has(thing, "jd1", "to_value", "scale"):  # An astropy Time, on the clock of its own scale.
+        return _from_array(thing.to_value("datetime64"), name)
+    if _has(thing, "compute", "__dask_graph__"):  # NumPy would be given its values alone.
+        _check_size(math.prod(thing.shape) if _has(thing, "chunksize") else 0, name)
+        return unpack(thing.compute(), name)
     if _has(thing, "magnitude", "units"):  # pint
         return _with_unit(unpack(thing.magnitude, name), thing.units)
     if isinstance(thing, list | tuple) and _holds_more_than_values(thing):

@@ -9,12 +9,20 @@ import numpy as np
 
 from ..checks._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
 from ..compute._stored import record
-from ..sphere._grids import Grid, centers_of
+from ..sphere._grids import Arcs, Grid, Pixels, Tiling, centers_of, ring_to_nested
 from ..sphere._harmonics import Orders, count_harmonics, spans
 from ._design import Design, neighbourhoods, resolving_size
 from ._subcells import Subcells, cut_up
 
 _SUBCELLS_AT_ONCE = 2**16
+
+
+def _sorting(keys: np.ndarray, grid: Grid) -> np.ndarray:
+    if not isinstance(grid, Pixels) or grid.nside.bit_count() > 1:
+        return np.argsort(keys)
+    places = np.full(12 * grid.nside**2, -1)  # A map's keys are distinct, so they need no sort.
+    places[keys] = np.arange(len(keys))
+    return places[places >= 0]
 
 
 @record("dates")
@@ -60,6 +68,22 @@ class Cells:
         else:
             totals = self.grid.sizes * (1.0 if self.exposure is None else self.exposure)
         return totals / totals.sum()
+
+    @cached_property
+    def sequence(self) -> tuple[np.ndarray | slice, np.ndarray]:
+        """An order in which neighbours in time or place follow each other, and the cells' keys."""
+        grid = self.grid
+        if isinstance(grid, Arcs):
+            keys = np.unique(self.dates.starts if self.dates else grid.starts, return_inverse=True)[
+                1
+            ]
+        elif isinstance(grid, Pixels) and grid.nside.bit_count() == 1:
+            keys = grid.numbers if grid.nest else ring_to_nested(grid.numbers, grid.nside)
+        else:
+            level = math.ceil(math.log2(len(self.shares) / (grid.coverage() or 1)) / grid.d)
+            keys = Tiling(grid.d, min(level, 20)).locate(self.centers)
+        order: Any = slice(None) if (keys[1:] >= keys[:-1]).all() else _sorting(keys, grid)
+        return order, keys[order]
 
     def scaled_exposure(self, factors: np.ndarray) -> np.ndarray | Subcells:
         """Return the exposure times a factor for each cell."""

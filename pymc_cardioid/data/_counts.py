@@ -1,6 +1,5 @@
 """The public class of counts in cells."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._angles import as_edges, check_turn
 from ..checks._arguments import Seed, check_integer, check_order, check_rng
-from ..checks._cell_values import check_flag, is_blank_pixel, unpack_rows
+from ..checks._cell_values import check_flag, unpack_rows
 from ..checks._directions import as_sample
 from ..checks._limits import MAX_ORDER, MAX_ORDER_ON_PIXELS
 from ..checks._times import check_period
 from ..checks._unpack import unpack
 from ..compute._stored import Stored
 from ..distribution._laws import Law, check_distribution, uniform_law
-from ..sphere._grids import Arcs, Detectors, Pixels
+from ..sphere._grids import Detectors
+from ._binned import observe_bins, observe_map
 from ._cell_counts import CellCounts, observations_of
 from ._cells import Cells
 from ._clusters import Clusters
@@ -192,7 +191,8 @@ class Counts(Stored):
         Parameters
         ----------
         values : array_like, shape (m,)
-            Raw counts.
+            Raw counts. A series may be labelled by the bins' edges, centres or intervals, in any
+            order, and the bins that it lacks are then empty.
         edges : array_like, shape (m + 1,)
             They increase, may be unequal, and may run over several turns.
         unit : {"deg", "rad"} or float
@@ -206,13 +206,10 @@ class Counts(Stored):
         >>> pc.Counts.from_bins([4, 9, 7], [6, 10, 12, 18], unit=24).expected()
         array([ 6.66666667,  3.33333333, 10.        ])
         """
-        given = unpack_rows(
-            values=values, exposure=exposure, where=where, covariates=covariates, clusters=clusters
+        options = {"exposure": exposure, "where": where, "covariates": covariates}
+        return cls._of(
+            observe_bins(values, edges, unit, clusters=clusters, **options), overdispersed
         )
-        stated = None if unit is None else check_turn(unit)
-        radians = as_edges(edges, stated, len(given["values"].values))
-        grid = Arcs(radians[:-1], np.diff(radians))
-        return cls._of(observe_cells(grid, given), overdispersed)
 
     @classmethod
     def from_dates(
@@ -265,7 +262,8 @@ class Counts(Stored):
         cls,
         values: ArrayLike,
         *,
-        nest: bool,
+        nest: bool | None = None,
+        nside: int | None = None,
         exposure: Any = None,
         where: Any = None,
         covariates: Any = None,
@@ -277,9 +275,13 @@ class Counts(Stored):
         Parameters
         ----------
         values : array_like, shape (12 * nside ** 2,)
-            Raw counts. Pixels that are NaN, masked or healpy's ``UNSEEN`` are unobserved.
+            Raw counts. Pixels that are NaN, masked or healpy's ``UNSEEN`` are unobserved. A series
+            may be labelled by pixel numbers, and the pixels that it lacks are then empty.
         nest : bool
-            True for the nested order, and False for the ring order.
+            True for the nested order, and False for the ring order. It is needed unless the map
+            states its own.
+        nside : int, optional
+            Needed only if `values` lacks pixels, and its labels do not tell.
         exposure, where, covariates, clusters, overdispersed
             See `Counts`. A function as `where` keeps or cuts a whole pixel, by its centre.
 
@@ -289,19 +291,10 @@ class Counts(Stored):
         Counts of 100 events in 20 cells, over 41.7% of the sphere
           where cut 28 cells, with 140 events
         """
-        given = unpack_rows(
-            values=values, exposure=exposure, where=where, covariates=covariates, clusters=clusters
+        options = {"exposure": exposure, "where": where, "covariates": covariates}
+        return cls._of(
+            observe_map(values, nest, nside, clusters=clusters, **options), overdispersed
         )
-        size = len(given["values"].values)
-        nside = math.isqrt(size // 12)
-        if size != 12 * nside**2 or nside.bit_count() != 1:
-            raise ValueError(
-                f"values has {size:,} entries, which is no HEALPix size: 12 * nside ** 2, with "
-                "nside a power of 2. Pass the whole map, and cut pixels by where=."
-            )
-        grid = Pixels(np.arange(size), nside, check_flag(nest, "nest"))
-        blank = is_blank_pixel(given["values"])
-        return cls._of(observe_cells(grid, given, blank), overdispersed)
 
     @classmethod
     def from_detectors(

@@ -4,6 +4,7 @@ Cells are cut into subcells so small that the mean of any harmonic over one foll
 centroid and its spread. A user's function is thus evaluated once, and need not be kept.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -66,7 +67,8 @@ def cut_up(grid: Grid, *, is_even: bool) -> tuple[Grid, np.ndarray | None]:
         return (grid, None) if is_even else (grid.split(parts), parts)
     if isinstance(grid, Detectors) or grid.nside >= _SUBCELL_NSIDE:
         return grid, None
-    return grid.split(_SUBCELL_NSIDE), np.full(len(grid.sizes), (_SUBCELL_NSIDE // grid.nside) ** 2)
+    side = 2 ** math.ceil(math.log2(_SUBCELL_NSIDE / grid.nside))
+    return grid.split(side), np.full(len(grid.sizes), side**2)
 
 
 def _offsets(subcells: int, d: int, most: int) -> np.ndarray:

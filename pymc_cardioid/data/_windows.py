@@ -10,6 +10,7 @@ from ..checks._reals import refuse
 from ..checks._times import as_clock_times, in_zone_of
 from ..checks._unpack import unpack
 from ..sphere._grids import Arcs
+from ..sphere._record_faults import has_placeholder, warn_of_bursts
 from ..sphere._times import start_of, turns_of
 from ._cells import Cells
 from ._events import CELLS_PER_ORDER, tally
@@ -59,6 +60,8 @@ def observe_times(times: Any, given: dict[str, Any], period: str, start: Any, en
     clock = as_clock_times(given["times"], period, reads_text=True)
     starts, ends = _check_windows(times, start, end)
     shares = turns_of(_inside(clock, starts, ends), period)[1]
+    if not has_placeholder(clock, period) and not given["clusters"]:
+        warn_of_bursts(clock, period)
     changes, levels = _watched(starts, ends, period)
     # Arcs end where the exposure changes, so it is exact. A short window gets finer ones.
     lengths = np.diff(changes) * (levels > 0)

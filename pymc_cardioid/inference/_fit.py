@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from ..checks._arguments import warn
 from ..data._counts import Counts
 from ..data._door import check_data
-from ..model._dispersion import Dispersion
 from ..model._door import check_model
 from ..model._jackknife import Clustering
 from ..results._cardioid_fit import FitResult
@@ -21,19 +20,15 @@ def warn_if_lopsided(clustering: Clustering | None) -> None:
         warn(
             f"A few of the {clustering.n_clusters:,} clusters carry most of the information: their "
             f"effective number is {clustering.effective:.1f}. Intervals are therefore wide, and "
-            "tests weak. More clusters, or more even ones, would help."
+            "tests weak. More clusters, or more even ones, would help.",
+            "few clusters",
         )
 
 
-def warn_if_overdispersed(dispersion: Dispersion, clustering: Clustering | None) -> None:
-    warn_if_lopsided(clustering)
-    if dispersion.is_overlooked and not clustering:
-        warn(
-            f"The counts vary {dispersion.value:.3g} times as much around the fit as "
-            "Poisson counts do. Either the model misses part of the pattern, or the counts are "
-            "overdispersed, and then errors and p-values are too small. To allow for that, pass "
-            "overdispersed=True to the Counts."
-        )
+def warn_about(result: AnyFit) -> None:
+    warn_if_lopsided(result._errors.clustering)
+    if finding := result._errors.finding:
+        warn(finding.message, finding.cause)
 
 
 @overload
@@ -87,8 +82,8 @@ def fit(
 
     Warns
     -----
-    UserWarning
-        If counts vary clearly more than Poisson counts do, and are not marked as overdispersed.
+    DataWarning
+        If the residuals of counts show a fault. It names the likeliest cause, and a remedy.
 
     Examples
     --------
@@ -101,5 +96,5 @@ def fit(
     """
     data, mu = check_data(x, mu=mu)
     result = fit_model(data, check_model(data, k, method, mu, sign))
-    warn_if_overdispersed(result._errors.dispersion, result._errors.clustering)
+    warn_about(result)
     return result

@@ -22,6 +22,7 @@ from ..model._likelihood import gains
 from ..model._score_test import Scores, cluster_scores
 from ..model._series import SeriesModel
 from ..model._slopes import Slopes, in_t
+from ..residuals._causes import likeliest_cause
 from ..results._cardioid_fit import CountsFitResult, FitResult
 from ..results._effects import Effects
 from ..results._fit import WEAK_LEVEL, Errors
@@ -156,7 +157,10 @@ def fit_model(data: Observations, model: FreeModel) -> AnyFit:
             if spread.clustering:
                 pvalue = Scores.of(signal_scores(data, model, uniform_law(data.d))).pvalue
                 errors = errors._replace(clustering=spread.clustering, is_weak=pvalue > WEAK_LEVEL)
-            return errors._replace(n_parameters=model.n_parameters + data.n_effects)
+            finding = likeliest_cause(fitted, model, law, dispersion)
+            return errors._replace(
+                n_parameters=model.n_parameters + data.n_effects, finding=finding
+            )
 
         effects = _effects(fitted, spread)
         if isinstance(law, FrozenCardioid):

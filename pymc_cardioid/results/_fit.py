@@ -1,6 +1,7 @@
 """What every fit has: estimates and their variances, and so intervals, caps and a report."""
 
 import math
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,6 +43,24 @@ def information_criteria(loglik: Any, n_parameters: Any, n: int) -> tuple[Any, A
     return 2 * n_parameters - 2 * loglik, math.log(n) * n_parameters - 2 * loglik
 
 
+@record("finding")
+class Finding(NamedTuple):
+    """What the residuals suggest is wrong."""
+
+    cause: str
+    message: str
+
+    @property
+    def blames_overdispersion(self) -> bool:
+        """Whether a result's line about the dispersion says the same."""
+        return self.cause == "dispersion" and "overdispersed=True" in self.message
+
+    @property
+    def note(self) -> str:
+        """The message, as a printed result has it."""
+        return textwrap.fill(f"[{self.cause}] {self.message}", 92, subsequent_indent=" " * 8)
+
+
 @record("errors")
 class Errors(NamedTuple):
     """The uncertainty of each term of a law. A variance is NaN where it is undefined."""
@@ -53,6 +72,7 @@ class Errors(NamedTuple):
     n_parameters: int
     is_weak: bool
     clustering: Clustering | None = None
+    finding: Finding | None = None
 
     def quantile(self, level: float, df: int) -> float:
         """Return that of chi-square, widened if the variances were estimated."""
@@ -179,7 +199,9 @@ class Fit(Stored):
             lines.append(f"  errors  by the jackknife over {errors.clustering}")
             if not self.at_boundary and np.isnan(errors.rho_variances).any():
                 notes.append("one cluster alone tells part of the pattern, so that has no error.")
-        elif errors.dispersion.is_overlooked:
+        if errors.finding and not errors.finding.blames_overdispersion:
+            notes.append(errors.finding.note)
+        elif errors.dispersion.is_overlooked and not errors.clustering:
             notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")
         if errors.is_weak and errors.clustering:
             notes.append("rho cannot be told from 0. For a p-value, use pc.likelihood_ratio_test.")

@@ -30,14 +30,18 @@ def describe_law(law: Law) -> str:
     return repr(law) + (f"\n             with mu at {angles}" if angles else "")
 
 
-def describe_resampling(binned: bool, dispersion: Dispersion, clustering: Clustering | None) -> str:
+def describe_resampling(
+    binned: bool, dispersion: Dispersion, clustering: Clustering | None, fit: AnyFit | None
+) -> str:
     """Return the further lines, if any, about how the data were resampled."""
     lines = "\n  The points were binned in a few thousand cells; binned=False avoids that." * binned
     if clustering:
         lines += f"\n  The resamples flip the signs of {clustering}."
     elif dispersion.is_allowed_for:
         lines += f"\n  The resamples allow for a dispersion of {dispersion.value:.3f}."
-    elif dispersion.is_overlooked:
+    if fit and (finding := fit._errors.finding) and not finding.blames_overdispersion:
+        lines += f"\n  Note: {finding.note}"
+    elif dispersion.is_overlooked and not clustering:
         lines += f"\n  The dispersion is {dispersion.value:.3f}: see overdispersed=True."
     return lines
 
@@ -120,7 +124,7 @@ class GofResult(Stored):
             f"  null       {hypothesis}\n"
             f"  statistic  {self.statistic:.4f}\n"
             f"  p-value    {self.pvalue:.4g}, from {len(self.null_distribution)} resamples"
-        ) + describe_resampling(self.binned, self._dispersion, self._clustering)
+        ) + describe_resampling(self.binned, self._dispersion, self._clustering, self.fit)
 
     def _check_regions(self) -> FitResult:
         if self.fit is None:

@@ -3,6 +3,7 @@
 They place points in their cells by offsets in the unit interval or square, evenly by area.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from ..compute._stored import record
 from ._coordinates import circle_angles, circle_points
 
-_ROWS_AT_ONCE = 2**18
+_ROWS_AT_ONCE, _TABLED_NSIDE = 2**18, 128
 
 
 def _healpix() -> Any:
@@ -96,17 +97,26 @@ class Pixels(NamedTuple):
         """Return unit vectors of shape (cells, offsets, 3)."""
         points, order = np.empty((len(self.numbers), len(offsets), 3)), _order(self.nest)
         for first in range(0, len(points), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            xyz = _healpix().healpix_to_xyz(self.numbers[rows, None], self.nside, *offsets.T, order)
+            numbers = self.numbers[(rows := slice(first, first + _ROWS_AT_ONCE)), None]
+            if self.nside.bit_count() == 1:
+                xyz = _healpix().healpix_to_xyz(numbers, self.nside, *offsets.T, order)
+            else:
+                face, *corner = _squares(_ring_centers(numbers, self.nside), self.nside)
+                inside = ((at + by) / self.nside for at, by in zip(corner, offsets.T, strict=True))
+                xyz = _healpix().healpix_to_xyz(face, 1, *inside, "nested")
             points[rows] = np.stack(xyz, axis=-1)
         return points
 
-    def split(self, nside: int) -> "Pixels":
-        """Cut each cell into its pixels of a finer map."""
-        numbers, parts = self.numbers, (nside // self.nside) ** 2
+    def split(self, parts: int) -> "Pixels":
+        """Cut each side of each cell into so many parts, a power of 2."""
+        numbers, nside = self.numbers, self.nside * parts
+        if self.nside.bit_count() > 1:
+            steps = (np.arange(parts) + 0.5) / parts
+            points = self.points(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
+            return Pixels(pixel_numbers(points, nside, False).ravel(), nside, False)
         if not self.nest:
-            numbers = _healpix().HEALPix(self.nside).ring_to_nested(numbers)
-        return Pixels((parts * numbers[:, None] + np.arange(parts)).ravel(), nside, True)
+            numbers = ring_to_nested(numbers, self.nside)
+        return Pixels((parts**2 * numbers[:, None] + np.arange(parts**2)).ravel(), nside, True)
 
     def coverage(self) -> float:
         """Return the share of the sphere that lies in the pixels."""
@@ -154,11 +164,48 @@ def _order(nest: bool) -> str:
     return "nested" if nest else "ring"
 
 
+def _ring_centers(numbers: np.ndarray, nside: int) -> np.ndarray:
+    """Follow Gorski et al. (2005). astropy-healpix takes only powers of 2 as nside."""
+    polar, is_south = 2 * nside * (nside - 1), numbers >= 6 * nside**2
+    nearest = np.where(is_south, 12 * nside**2 - 1 - numbers, numbers)
+    ring = (1 + np.sqrt(1 + 2 * nearest).astype(int)) // 2
+    in_cap = (nearest - 2 * ring * (ring - 1) + 0.5) / ring * np.where(is_south, -1, 1)
+    belt, step = np.divmod(numbers - polar, 4 * nside)
+    z_in_cap = np.where(is_south, -1, 1) * (1 - ring**2 / (3 * nside**2))
+    z = np.where(nearest < polar, z_in_cap, 2 * (nside - belt) / (3 * nside))
+    longitude = np.where(nearest < polar, in_cap, (step + (1 - belt % 2) / 2) / nside) * math.pi / 2
+    return np.concatenate(
+        [np.sqrt(1 - z**2)[..., None] * circle_points(longitude), z[..., None]], -1
+    )
+
+
+def _squares(x: np.ndarray, nside: int) -> tuple[np.ndarray, ...]:
+    """Return each point's base pixel, and its row and column there."""
+    face, *offsets = _healpix().xyz_to_healpix(*np.moveaxis(x, -1, 0), 1, True, "nested")
+    return face, *(np.clip(one * nside, 0, nside - 1).astype(int) for one in offsets)
+
+
+def ring_to_nested(numbers: np.ndarray, nside: int) -> np.ndarray:
+    if nside <= _TABLED_NSIDE:
+        return _nested_numbers(nside)[numbers]
+    return _healpix().HEALPix(nside).ring_to_nested(numbers)
+
+
+@functools.cache
+def _nested_numbers(nside: int) -> np.ndarray:
+    return _healpix().HEALPix(nside).ring_to_nested(np.arange(12 * nside**2))
+
+
 def centers_of(grid: Grid) -> np.ndarray:
     return grid.points(np.full((1, grid.d), 0.5))[:, 0]
 
 
 def pixel_numbers(x: np.ndarray, nside: int, nest: bool) -> np.ndarray:
+    if nside.bit_count() > 1:
+        numbers = np.empty((12, nside, nside), int)
+        every = np.arange(numbers.size)
+        numbers[_squares(_ring_centers(every, nside), nside)] = every
+        return numbers[_squares(x, nside)]
     return _healpix().xyz_to_healpix(x[..., 0], x[..., 1], x[..., 2], nside, order=_order(nest))
 
 

@@ -1,12 +1,15 @@
 """Times as points of the circle."""
 
+import datetime
 from typing import Any
 
 import numpy as np
 
 from ..checks._angles import Angles
 from ..checks._times import CLOCK, as_clock_times, check_period
+from ..checks._unpack import unpack
 from ._coordinates import angles_to_points
+from ._record_faults import has_placeholder, warn_of_bursts, warn_of_partial_turn
 
 _A_MONDAY = np.datetime64("1970-01-05", "us")
 _LENGTHS = {"day": np.timedelta64(1, "D"), "week": np.timedelta64(7, "D")}
@@ -35,9 +38,10 @@ def from_times(times: Any, *, period: str) -> np.ndarray:
     Parameters
     ----------
     times : array_like
-        NumPy ``datetime64``, pandas timestamps or ``datetime`` objects, of any shape; also
-        ``datetime.time`` for "day". A time with a zone counts by its own clock, daylight saving
-        included. A date counts as its midnight.
+        NumPy ``datetime64``, pandas timestamps, an astropy ``Time`` or ``datetime`` objects, of any
+        shape; also ``datetime.time`` for "day". A time with a zone counts by its own clock,
+        daylight saving included. A date counts as its midnight, and a short pandas period as its
+        middle.
     period : {"day", "week", "year"}
         One turn of the circle. It starts at midnight, on Monday, or on 1 January. A year is the
         calendar year that the time falls in, with 365 or 366 days.
@@ -47,11 +51,21 @@ def from_times(times: Any, *, period: str) -> np.ndarray:
     ndarray, shape (..., 2)
         The cosines and the sines.
 
+    Warns
+    -----
+    DataWarning
+        If the times hold a placeholder, come in bursts, or end part of the way through a period.
+
     Examples
     --------
     >>> stamps = np.array(["1969-07-20T18:00", "2024-02-29T06:00"], dtype="datetime64")
     >>> pc.to_angles(pc.from_times(stamps, period="day"), unit=24)
     array([18.,  6.])
     """
-    clock = as_clock_times(times, check_period(period))
-    return angles_to_points(Angles(np.asarray(turns_of(clock, period)[1]), 1.0))
+    clock = as_clock_times(given := unpack(times, "times"), check_period(period))
+    turns, shares = turns_of(clock, period)
+    has_dates = not isinstance(np.ravel(given.values)[0], datetime.time)
+    if not has_placeholder(flat := clock.ravel(), period) and has_dates:
+        warn_of_bursts(flat, period)
+        warn_of_partial_turn(np.ravel(turns - turns.min() + shares), period)
+    return angles_to_points(Angles(np.asarray(shares), 1.0))

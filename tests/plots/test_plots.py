@@ -95,7 +95,7 @@ def test_what_cannot_be_drawn():
         pc.plot_directions(reference.uniform(10, 2, 1), ax=plt.subplot(projection="polar"))
     x, fit = fitted(2, 1)
     with pytest.raises(TypeError, match=r"\.distribution"):
-        pc.plot_directions(x, fit)
+        pc.plot_directions(x, fit.mu)
     with pytest.raises(TypeError, match="gof_test"):
         pc.plot_null_distribution(fit)
 

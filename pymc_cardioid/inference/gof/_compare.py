@@ -19,7 +19,7 @@ from ...model._door import check_model
 from ...model._model import FixedModel
 from ...results._fit import information_criteria
 from ...results._gof import GofResult
-from .._fit import warn_if_overdispersed
+from .._fit import warn_about
 from ._choice import check_kinds
 from ._point_statistics import WEIGHTS
 from ._run import run_tests
@@ -43,7 +43,7 @@ def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
     logliks = [test.fit.loglik if test.fit else data.uniform_loglik for test in tests]
     largest = tests[np.lexsort((logliks, sizes))[-1]]
     if largest.fit:
-        warn_if_overdispersed(largest._dispersion, largest._clustering)
+        warn_about(largest.fit)
     if data.clusters:
         penalties = [
             test._clustering.penalty if test._clustering and test.fit else 0 for test in tests

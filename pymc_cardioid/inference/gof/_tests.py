@@ -11,7 +11,7 @@ from ...distribution._laws import Law, check_distribution, uniform_law
 from ...model._door import check_model
 from ...model._model import FixedModel, Model
 from ...results._gof import GofResult
-from .._fit import warn_if_lopsided, warn_if_overdispersed
+from .._fit import warn_about, warn_if_lopsided
 from ._run import run_tests
 
 
@@ -70,8 +70,9 @@ def gof_test(
     Warns
     -----
     UserWarning
-        If enough points are tied to move the p-value, or if counts are clearly overdispersed and
-        not marked so.
+        If enough points are tied to move the p-value.
+    DataWarning
+        As in `fit`.
 
     Examples
     --------
@@ -98,7 +99,7 @@ def gof_test(
     options = n_directions, binned, method, (n_resamples, rng, workers, progressbar)
     ((result,),) = run_tests(data, [model], [weight], [directions], *options)
     if result.fit:
-        warn_if_overdispersed(result._dispersion, result._clustering)
+        warn_about(result.fit)
     else:
         warn_if_lopsided(result._clustering)
     return result

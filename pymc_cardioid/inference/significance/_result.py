@@ -98,7 +98,7 @@ class LikelihoodRatioResult(Stored):
             "resamples reach\n"
             f"  p-value    {below}{self.pvalue:.2g}, or {above}{self.sigma:.1f} sigma (one-sided)\n"
             f"             {'an upper bound, ' * self.is_bound}from {self.method}"
-        ) + describe_resampling(self.binned, errors.dispersion, errors.clustering)
+        ) + describe_resampling(self.binned, errors.dispersion, errors.clustering, self.fit)
 
     def _regions_at(self, level: float) -> Regions:
         fit, model, d = self.fit, self._model, self._data.d

@@ -22,7 +22,7 @@ from ...model._door import FreeModel, check_model
 from ...model._likelihood import gains
 from ...model._score_test import Scores
 from .._bootstrap import bootstrap, check_binned, count_reaching
-from .._fit import warn_if_overdispersed
+from .._fit import warn_about
 from .._sign_flips import flip_scores
 from .._summary import fit_model, signal_scores
 from ._far_tail import Tail, choose_tail, limit_tail
@@ -115,7 +115,8 @@ def likelihood_ratio_test(
     data.warn_about_ties()
     refitted: Any = model.for_bootstrap(other_work=0)
     fit = fit_model(data, refitted)
-    warn_if_overdispersed(dispersion := fit._errors.dispersion, fit._errors.clustering)
+    warn_about(fit)
+    dispersion = fit._errors.dispersion
     with plan.bar() as bar:
         if data.clusters:
             statistic, resampled, tail = _by_scores(data, model, null, plan, bar)

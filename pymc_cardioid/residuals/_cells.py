@@ -1,0 +1,112 @@
+"""Signs that the cells are not where, or not as large as, the user says."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..compute._parallel import new_stop_flag
+from ..model._likelihood import gains
+from ..sphere._grids import Arcs, Tiling, centers_of, ring_to_nested
+from ..sphere._harmonics import harmonics
+from ._residuals import Residuals, explained
+
+
+def wrong_ordering(residuals: Residuals) -> str | None:
+    """Look for a smooth pattern in the other ordering that outweighs all structure in this one."""
+    if not (pixels := residuals.pixels) or pixels.nside.bit_count() > 1 or pixels.nside < 2:
+        return None
+    tiling = Tiling(2, min(pixels.nside.bit_length() - 1, 2))
+    bits = 2 * (pixels.nside.bit_length() - 1 - tiling.level)
+    other = ring_to_nested(pixels.numbers, pixels.nside) if pixels.nest else pixels.numbers
+    own = residuals.levels[residuals.level_of(tiling.size)]
+    firsts = np.flatnonzero(np.diff(other := other >> bits, prepend=-1))
+    counts, means, even = (
+        np.bincount(other[firsts], np.add.reduceat(part, firsts), tiling.size)
+        for part in (residuals.counts, residuals.means, residuals.even)
+    )
+    orders = tuple(range(1, min(max(residuals.model.highest_order, 2), 2 * tiling.level) + 1))
+    waves = _waves(tiling, orders)
+
+    def gain(waves: np.ndarray, gaps: np.ndarray, even: np.ndarray) -> float:
+        smooth = explained(waves, gaps, even)
+        return float((smooth**2 / np.maximum(even, 1e-300)).sum() / residuals.spread)
+
+    if gain(waves, counts - means, even) < len(waves) + 5 * math.sqrt(2 * len(waves)) + 12:
+        return None
+    there, gaps = gain(waves, counts - even, even), own.counts - own.even
+    here = gain(
+        harmonics(residuals.centers(residuals.level_of(tiling.size)), orders, 0), gaps, own.even
+    )
+    structure = (gaps**2 / np.maximum(own.even, 1e-300)).sum() / residuals.spread
+    if there < max(here + 12, structure - len(gaps) - 3 * math.sqrt(2 * len(gaps))):
+        return None
+    return (
+        f"The map has a smooth pattern in the {'ring' if pixels.nest else 'nested'} ordering, "
+        f"which nest={pixels.nest} scrambles. Check its source, and pass nest={not pixels.nest}."
+    )
+
+
+@functools.cache
+def _waves(tiling: Tiling, orders: tuple[int, ...]) -> np.ndarray:
+    return harmonics(centers_of(tiling.cells(np.arange(tiling.size))), orders, axis=0)
+
+
+def partial_pixels(residuals: Residuals) -> str | None:
+    """Compare the pixels that are surely at the mask's edge with those around them."""
+    grid, pixels = residuals.pixels, residuals.levels[0]
+    if (
+        not grid
+        or residuals.cells.coverage == 1
+        or grid.nside.bit_count() > 1
+        or len(residuals.levels) < 2
+    ):
+        return None
+    sizes = np.diff(
+        np.searchsorted(pixels.keys, residuals.levels[1].keys << 2), append=len(pixels.keys)
+    )
+    parents = residuals.levels[1]
+    # Only the blocks of 16 that hold such pixels take part.
+    blocks = np.cumsum(np.diff(parents.keys >> 2, prepend=0) > 0)
+    rows = np.flatnonzero(np.bincount(blocks, sizes < 4)[blocks] > 0)
+    blocks, is_edge, counts, means = (part[rows] for part in (blocks, sizes < 4, *parents[1:3]))
+    shares = np.bincount(blocks, means * is_edge) / np.maximum(np.bincount(blocks, means), 1e-300)
+    contrasts = is_edge - shares[blocks]
+    lack, information = -contrasts @ counts, contrasts**2 @ means
+    if not information or lack <= max(
+        4.3 * math.sqrt(residuals.spread * information), 0.02 * information
+    ):
+        return None
+    return (
+        f"The pixels at the edge of the mask have {lack / information:.0%} fewer events than those "
+        "beside them, so they seem partly covered. That makes a false signal. Pass each pixel's "
+        "covered share as exposure=, or give the events and the mask to Counts.from_events."
+    )
+
+
+def widths_twice(residuals: Residuals) -> str | None:
+    """If the exposure follows the bins' widths, see whether the counts do better without them."""
+    grid, exposure = residuals.cells.grid, residuals.cells.exposure
+    if residuals.are_events or not isinstance(grid, Arcs) or not isinstance(exposure, np.ndarray):
+        return None
+    widths, given = np.diff(np.log(grid.sizes)), np.diff(np.log(exposure))
+    if np.abs(widths).max(initial=0) < 0.01 or not 0.5 < given @ widths / (widths @ widths) < 1.5:
+        return None
+    logliks, data = [], residuals.data
+    for tilt in (1.0, 1 / grid.sizes):
+        trial = replace(
+            data, tilt=np.ones(len(grid.sizes)) * (1 if data.tilt is None else data.tilt) * tilt
+        )
+        gain = gains(trial, residuals.model.maximize(trial, new_stop_flag()))[0]
+        logliks.append(gain + special.xlogy(residuals.counts, trial.design(()).shares).sum())
+    evidence = (logliks[1] - logliks[0]) / residuals.dispersion.inflation
+    # An exposure that is nothing but the widths is wrong unless the counts speak for it.
+    if evidence < (-2 if np.std(given - widths) < 0.1 * np.std(widths) else 5):
+        return None
+    return (
+        "The exposure seems to hold the widths of the bins, which their edges or dates already "
+        "give. Counted twice, they make a false signal. Divide the exposure by the widths, or "
+        "leave it out."
+    )

@@ -1,0 +1,147 @@
+"""Signs that the numbers are not the raw counts of their cells."""
+
+import math
+
+import numpy as np
+from scipy import sparse, spatial, special
+
+from ..data._binned import SPLIT_CLASS, is_split_class
+from ._residuals import Residuals, sampled
+
+# Evidence is a log-likelihood ratio, or minus the logarithm of a chance.
+_CLEAR, _OVERWHELMING = 12.0, 22.0
+
+
+def _equal_pairs(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the evidence that the second counts copy the first, by Chernoff's bound."""
+    first, second = sampled(first), sampled(second)
+    seen = first > 0
+    total, equal = np.count_nonzero(seen), np.count_nonzero(seen & (first == second))
+    if not total or equal < 0.45 * total:
+        return 0.0
+    chance, share = np.mean(1 / np.sqrt(math.tau * first[seen])), equal / total
+    gains = special.rel_entr([share, 1 - share], [chance, 1 - chance])
+    return float(total * gains.sum()) if share > chance else 0.0
+
+
+def _is_too_close(residuals: Residuals) -> bool:
+    dispersion = residuals.dispersion
+    return dispersion.value < 0.6 and dispersion.dof > 4 and dispersion.pvalue > 1 - 2e-5
+
+
+def copies(residuals: Residuals) -> str | None:
+    counts, turns = residuals.counts, residuals.turns
+    rises = np.diff(sampled(counts))
+    if residuals.are_events or (rises >= 0).all() or (rises <= 0).all():
+        return None
+    if _is_too_close(residuals):  # Copies of true counts still vary as those do.
+        return None
+    in_order = residuals.in_order.counts
+    pairs = [(in_order[:-1], in_order[1:]), (in_order[:-1:2], in_order[1::2])]
+    lags = {len(counts) // 2, 0 if turns is None else int((turns < turns.min() + 0.999).sum())}
+    pairs += [(counts[:-lag], counts[lag:]) for lag in lags if 0 < lag < len(counts)]
+    if max(_equal_pairs(*pair) for pair in pairs) < _CLEAR:
+        return None
+    return (
+        "Many counts are exact copies of others, as in a profile that is written out twice, a map "
+        "that was moved to a finer grid, or repeated rows. Each event then counts several times, "
+        "and errors are too small. Pass each count once, in the cells in which it was counted."
+    )
+
+
+def split_class(residuals: Residuals) -> str | None:
+    is_split = not residuals.cells.dates and is_split_class(
+        residuals.cells.grid, residuals.counts, residuals.even
+    )
+    return SPLIT_CLASS if is_split else None
+
+
+def missing_zeros(residuals: Residuals) -> str | None:
+    if not residuals.counts.all() or residuals.means.min() > 20:
+        return None
+    if (expected := np.exp(-residuals.means).sum()) < _CLEAR:
+        return None
+    return (
+        f"No cell has a count of 0, where about {expected:,.0f} zeros are expected. If empty cells "
+        "were stored as NaN, masked or left out, the pattern comes out too weak. Give each cell "
+        "that was observed its 0, and cut only the unobserved ones by where=."
+    )
+
+
+def _largest_void(residuals: Residuals) -> tuple[float, float]:
+    """Return the evidence that the largest empty region was not observed, and its share."""
+    level = residuals.level_of(768)
+    blocks, n = residuals.levels[level], residuals.data.n
+    # A region is made of neighbourhoods that are empty, though each expects five events.
+    size = max(math.ceil(5 * len(blocks.keys) / n), 3 if residuals.data.d == 1 else 7)
+    if 4 * size > len(blocks.keys) or len(empty := np.flatnonzero(blocks.counts == 0)) < size:
+        return 0.0, 0.0
+    points = blocks.keys[:, None] if residuals.turns is not None else residuals.centers(level)
+    around = spatial.KDTree(points).query(points[empty], size)[1]
+    if not len(around := around[~blocks.counts[around].any(axis=1)]):
+        return 0.0, 0.0
+    links = np.ones(around.size), (np.repeat(around[:, 0], size), around.ravel())
+    regions = sparse.csgraph.connected_components(sparse.csr_array(links, (len(points),) * 2))[1]
+    is_inside = regions == np.bincount(regions, blocks.even * (blocks.counts == 0)).argmax()
+    share = blocks.even[is_inside].sum() / n
+    # A fit may explain a void by a strong pattern. A mask with no pattern may explain it better.
+    gain = special.xlogy(blocks.counts, blocks.means / np.maximum(blocks.even, 1e-300)).sum()
+    surprising = np.unique(around[blocks.means[around].sum(axis=1) > 4])
+    evidence = max(blocks.means[surprising] @ is_inside[surprising], -n * math.log1p(-share) - gain)
+    # Counts that vary more than Poisson counts do are empty more often.
+    others = ~is_inside & (blocks.even > 0)
+    mean = blocks.means[others].mean()
+    spread = np.mean(blocks.scaled[others] ** 2)
+    chance = (np.count_nonzero(blocks.counts[others] == 0) + 1) / (others.sum() + 2)
+    by_spread = math.log(spread) / (spread - 1) if spread > 1.01 else 1.0
+    return evidence * min(max(by_spread, -math.log(chance) / mean), 1), share
+
+
+def _lone_zeros(residuals: Residuals) -> int:
+    """Count the zeros that the spread of the other cells makes all but impossible."""
+    is_zero = residuals.counts == 0
+    means = residuals.means[is_zero & (residuals.means > _OVERWHELMING)]
+    if not len(means) or len(others := residuals.means[~is_zero]) < 8:
+        return 0
+    squares = (residuals.counts[~is_zero] - others) ** 2 * (1 + 6 / math.sqrt(len(others)))
+    # The excess variance may grow as the mean does, or as its square.
+    linear = np.mean(squares / np.maximum(others, 1)) - 1
+    square = (squares.sum() - others.sum()) / (others @ others)
+    excess = np.maximum(np.maximum(linear, square * means), 1e-9)
+    return int(np.count_nonzero(means * np.log1p(excess) / excess > _OVERWHELMING))
+
+
+def empty_region(residuals: Residuals) -> str | None:
+    clusters = residuals.data.clusters
+    if residuals.counts.all() or (clusters and clusters.cells is not None):
+        return None
+    evidence, share = _largest_void(residuals)
+    if evidence > _OVERWHELMING:
+        found = f"One region, with {share:.1%} of the exposure, is empty: it has no events at all"
+    elif count := _lone_zeros(residuals):
+        found = f"{count:,} cell(s) are empty where many events are expected"
+    else:
+        return None
+    return (
+        f"{found}. If that was not observed, its zeros make a false signal: cut it by where=. If "
+        "it was, the pattern falls to 0 there, and needs more orders."
+    )
+
+
+def too_even(residuals: Residuals) -> str | None:
+    if residuals.are_events:
+        return None
+    counts, dispersion = residuals.counts, residuals.dispersion
+    first, second = sampled(counts[:-1]), sampled(counts[1:])
+    totals, steps = first + second, second - first
+    size = np.count_nonzero(seen := totals > 0)
+    # Given their total, two neighbours differ at least as the two sides of a fair coin do.
+    spread = np.mean((steps[seen] ** 2 + 1 / 3) / totals[seen]) if size > 8 else 1.0
+    is_smooth = spread < 0.6 and special.chdtr(2 * size / 3, 2 * size / 3 * spread) < 2e-5
+    if not (is_smooth or _is_too_close(residuals)):
+        return None
+    return (
+        f"The counts vary only {spread if is_smooth else dispersion.value:.2g} times as much as "
+        "Poisson counts do, so they may not be raw counts. Sorted or smoothed counts, means, rates "
+        "and percentages give wrong errors. Pass the raw counts, each in its own cell."
+    )

@@ -1,0 +1,109 @@
+"""Signs that the rate changes in a way that the model lacks."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..model._slopes import Slopes
+from ._residuals import Blocks, Residuals, sampled
+
+_TREND_BLOCKS = 20
+_UNLIKELY, _SIGMAS = 1e-4, 4.0
+
+
+def trend(residuals: Residuals) -> str | None:
+    """Judge a slope by the spread of a few long blocks, so that correlation cannot pass for it."""
+    data, turns, model, law = residuals.data, residuals.turns, residuals.model, residuals.law
+    if turns is None:
+        return None
+    slopes = Slopes.of_fit(data, law, model.orders, model.free_moves(law), at_boundary=True)
+    (time,) = slopes.unexplained((turns - turns.mean())[None])
+    means, gaps = residuals.means, residuals.counts - residuals.means
+    if (information := means @ time**2) < 1e-6 * data.n * turns.var():
+        return None  # A covariate is the trend.
+    count = min(_TREND_BLOCKS, data.clusters.count if data.clusters else _TREND_BLOCKS)
+    blocks = np.unique(
+        ((turns - turns.min()) / np.ptp(turns) * (count - 1e-9)).astype(int), return_inverse=True
+    )[1]
+    sums, moves, totals = (np.bincount(blocks, part) for part in (gaps, means * time, means))
+    totals = np.maximum(totals, 1e-300)
+    if (dof := len(totals) - 2) < 3:
+        return None
+    slope = sums @ (moves / totals) / (information := moves @ (moves / totals))
+    spread = max(((sums - slope * moves) ** 2 / totals).sum() / dof, 1)
+    if 2 * special.stdtr(dof, -abs(slope) * math.sqrt(information / spread)) > _UNLIKELY:
+        return None
+    remedy = (
+        "trend=True"
+        if residuals.cells.dates
+        else "the time in covariates=, or use Counts.from_dates with trend=True"
+    )
+    return (
+        f"The counts have a trend of {slope:+.2%} in each turn of the circle, which moves the peak "
+        f"and can make a false one. Pass {remedy}."
+    )
+
+
+def _neighbours(blocks: Blocks) -> float:
+    """Return the correlation of neighbours, or 0 if chance could give it."""
+    scaled, beside = (
+        Blocks(*(sampled(part[rows]) for part in blocks)).scaled for rows in (np.s_[:-1], np.s_[1:])
+    )
+    products = scaled * beside
+    total = products.sum()
+    # Measured against their own squares, the products need no law for the noise.
+    return (
+        float(total / (scaled @ scaled)) if total > _SIGMAS * math.sqrt(products @ products) else 0
+    )
+
+
+def _correlation(levels: list[Blocks]) -> float:
+    return max(map(_neighbours, levels))
+
+
+def correlation(residuals: Residuals) -> str | None:
+    is_circle = residuals.data.d == 1
+    if residuals.data.clusters or (is_circle and residuals.are_events):
+        return None
+    if (strength := _correlation(residuals.levels)) < 0.1:
+        return None
+    blocks, smooth, _ = residuals.further_orders
+    rest = blocks._replace(counts=blocks.counts - smooth)
+    if is_circle:
+        levels = [rest.merged(2 * level) for level in range(len(residuals.levels))]
+        is_pattern = _correlation(levels) < 0.1
+    else:
+        excess = [np.mean(one.scaled**2) - 1 for one in (blocks, rest)]
+        is_pattern = excess[1] < 0.2 * excess[0] and excess[0] > 0.5
+    if is_pattern:
+        return None
+    examples = "years" if residuals.turns is not None else "large blocks of cells"
+    return (
+        f"Neighbouring cells vary together around the fit, with a correlation of up to "
+        f"{strength:.2f}. Errors and p-values are then too small, even with overdispersed=True. "
+        f"Pass clusters=, such as {examples}. If the pattern has finer detail, add orders."
+    )
+
+
+def dispersion(residuals: Residuals) -> str | None:
+    found = residuals.dispersion
+    if residuals.data.clusters or not found.is_overlooked:
+        return None
+    head = f"The counts vary {found.value:.3g} times as much around the fit as Poisson counts do. "
+    blocks, smooth, orders = residuals.further_orders
+    taken = (blocks.scaled**2).sum() - (
+        blocks._replace(counts=blocks.counts - smooth).scaled ** 2
+    ).sum()
+    if taken > 0.7 * (found.value - 1) * found.dof and len(orders) > residuals.model.highest_order:
+        return head + "Most of that is a smooth pattern that the model lacks: add orders to k."
+    if residuals.are_events:
+        return head + (
+            "The model may miss part of the pattern: add orders. The events may be rounded: see "
+            "resolution= of pc.from_angles. Or they depend on each other, and errors and p-values "
+            "are too small: pass clusters=, such as sites."
+        )
+    return head + (
+        "Either the model misses part of the pattern, or the counts are overdispersed, and then "
+        "errors and p-values are too small. To allow for that, pass overdispersed=True."
+    )

@@ -1,0 +1,156 @@
+"""The residuals of a fit, laid out so that neighbours follow each other, at several scales."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compute._rows import TINY
+from ..compute._vectors import lengths
+from ..data._cell_counts import CellCounts
+from ..data._cells import Cells
+from ..distribution._laws import Law
+from ..model._dispersion import Dispersion
+from ..model._door import FreeModel
+from ..sphere._grids import Arcs, Pixels
+from ..sphere._harmonics import harmonics
+
+_ENOUGH = 6_000
+
+
+def sampled(values: np.ndarray) -> np.ndarray:
+    """Return a few thousand. An odd stride meets every place within a block."""
+    return values[:: len(values) // _ENOUGH | 1]
+
+
+class Blocks(NamedTuple):
+    """Sums over neighbouring cells. Four blocks whose keys differ in the last two bits make one."""
+
+    keys: np.ndarray
+    counts: np.ndarray
+    means: np.ndarray
+    even: np.ndarray  # the means under uniformity, with the same effects
+
+    @property
+    def scaled(self) -> np.ndarray:
+        """The residuals, in Poisson errors."""
+        return (self.counts - self.means) / np.sqrt(np.maximum(self.means, 0.05 * self.even) + TINY)
+
+    def merged(self, bits: int) -> "Blocks":
+        """Add up the blocks whose keys differ only in so many last bits."""
+        keys = self.keys >> bits
+        if (is_new := keys[1:] != keys[:-1]).all():
+            return self._replace(keys=keys)
+        firsts = np.concatenate([[0], np.flatnonzero(is_new) + 1])
+        if len(firsts) << bits == len(keys) and not (np.diff(firsts) - 2**bits).any():
+            ones = np.ones(2**bits)  # A product is quicker than many short sums.
+            return Blocks(
+                keys[firsts], *(part.reshape(len(firsts), -1) @ ones for part in self[1:])
+            )
+        return Blocks(keys[firsts], *(np.add.reduceat(part, firsts) for part in self[1:]))
+
+
+def explained(columns: np.ndarray, gaps: np.ndarray, even: np.ndarray) -> np.ndarray:
+    """Return the part of the gaps that a constant and these columns explain."""
+    columns = np.vstack([np.ones(len(gaps)), columns])
+    weights = np.linalg.lstsq((columns * even) @ columns.T, columns @ gaps, 1e-10)[0]
+    return even * (weights @ columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What the checks share. Each part is computed when one of them first asks for it."""
+
+    data: CellCounts  # with the fitted effects in their exposure
+    model: FreeModel
+    law: Law
+    dispersion: Dispersion
+
+    @property
+    def cells(self) -> Cells:
+        assert isinstance(self.data.cells, Cells)
+        return self.data.cells
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.data.values[0]
+
+    @cached_property
+    def even(self) -> np.ndarray:
+        return self.data.n * self.data.design(self.model.orders).shares
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        return (
+            self.data.n
+            * self.data.design(self.model.orders).probabilities(self.law._repeated(1))[0]
+        )
+
+    @property
+    def spread(self) -> float:
+        """The factor on Poisson variances that noise alone could have."""
+        return max(np.nan_to_num(self.dispersion.value), 1.0)
+
+    @property
+    def are_events(self) -> bool:
+        """Whether the cells are our own, so that the user cannot have made them wrongly."""
+        return math.isfinite(self.cells.finest_order)
+
+    @cached_property
+    def turns(self) -> np.ndarray | None:
+        """The time of each cell, if they run over more than a turn and a half."""
+        grid, dates = self.cells.grid, self.cells.dates
+        if not isinstance(grid, Arcs):
+            return None
+        times = grid.starts / math.tau
+        if dates:
+            days = (dates.starts - dates.starts.min()) / np.timedelta64(1, "D")
+            times = days / {"day": 1, "week": 7, "year": 365.25}[dates.period]
+        return times if np.ptp(times) > 1.5 else None
+
+    @cached_property
+    def in_order(self) -> Blocks:
+        """The cells, with neighbours after each other."""
+        order, keys = self.cells.sequence
+        return Blocks(keys, *(part[order] for part in (self.counts, self.means, self.even)))
+
+    @cached_property
+    def levels(self) -> list[Blocks]:
+        """From single places, whose cells are added up, to a few dozen blocks."""
+        levels = [self.in_order.merged(0)]
+        while len(levels[-1].keys) > 48:
+            levels.append(levels[-1].merged(2))
+        return levels
+
+    def level_of(self, most: int) -> int:
+        """Return the finest level that has at most so many blocks."""
+        return next(at for at, blocks in enumerate(self.levels) if len(blocks.keys) <= most)
+
+    def centers(self, level: int) -> np.ndarray:
+        """Return the unit vector in the middle of each block."""
+        order, keys = self.cells.sequence
+        firsts = np.searchsorted(keys, self.levels[level].keys << 2 * level)
+        # Four cells of a block are enough to place it.
+        picks = firsts + np.outer([0.125, 0.375, 0.625, 0.875], np.diff(firsts, append=len(keys)))
+        rows = picks.astype(int) if isinstance(order, slice) else order[picks.astype(int)]
+        sums = self.cells.centers[rows].sum(axis=0)
+        return sums / np.maximum(lengths(sums), TINY)[:, None]
+
+    @cached_property
+    def further_orders(self) -> tuple[Blocks, np.ndarray, tuple[int, ...]]:
+        """Some blocks, the part of their residuals that the next few orders explain, and those."""
+        highest, d = self.model.highest_order, self.data.d
+        level = self.level_of(768) if d == 2 else 0
+        blocks = self.levels[level]
+        room = len(blocks.keys) // 6 if d == 1 else math.isqrt(len(blocks.keys) // 4) - 1
+        orders = tuple(range(1, min(highest + (8 if d == 1 else 2), max(room, 1), 24 // d) + 1))
+        waves: Any = harmonics(self.centers(level), orders, axis=0)
+        return blocks, explained(waves, blocks.counts - blocks.means, blocks.even), orders
+
+    @property
+    def pixels(self) -> Pixels | None:
+        """The user's map, if the cells are one."""
+        grid = self.cells.grid
+        return grid if isinstance(grid, Pixels) and not self.are_events else None
