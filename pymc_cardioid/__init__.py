@@ -16,16 +16,20 @@ from .distribution._frozen import FrozenCardioid
 from .distribution._laws import spherical_cardioid
 from .distribution._projected import ProjectedCardioid, ProjectedSeries
 from .distribution._series import FrozenSeries
+from .inference._ensembles import bootstrap_fit
 from .inference._fit import fit
 from .inference.gof._compare import compare_orders
 from .inference.gof._statistic import gof_statistic
 from .inference.gof._tests import gof_test, uniformity_test
+from .inference.groups._compare import compare_groups
 from .inference.significance._result import LikelihoodRatioResult
 from .inference.significance._test import likelihood_ratio_test
 from .model._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
 from .results._cardioid_fit import CountsFitResult, FitResult
+from .results._ensemble import Ensemble
 from .results._fit import Interval
 from .results._gof import GofResult
+from .results._groups import GroupComparison
 from .results._predictive import PredictiveCheck
 from .results._series_fit import SeriesFitResult
 from .sphere._caps import Cap, Peak
@@ -48,12 +52,15 @@ if _typing.TYPE_CHECKING:
         VonMisesFisher,
     )
     from .bayes.distributions._models import cardioid_model
+    from .bayes.distributions._positive import positive_series
+    from .bayes.distributions._series import CardioidSeries
     from .bayes.distributions._transform import sphere_transform
     from .bayes.posterior._predictive_check import posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
     from .bayes.sampling._mode_jump import ModeJump
     from .bayes.sampling._sample import sample
+    from .plots._curves import plot_curves
     from .plots._dates import plot_dates
     from .plots._directions import plot_directions
     from .plots._fit_checks import plot_null_distribution, plot_projected_ecdf
@@ -62,6 +69,7 @@ if _typing.TYPE_CHECKING:
 # These need PyMC or Matplotlib, which take seconds to import. They load on first use.
 _LAZY_MODULES = {
     "CardioidCounts": "bayes.distributions._cardioid_counts",
+    "CardioidSeries": "bayes.distributions._series",
     "CircularCardioid": "bayes.distributions._families",
     "ModeJump": "bayes.sampling._mode_jump",
     "SphericalCardioid": "bayes.distributions._families",
@@ -70,11 +78,13 @@ _LAZY_MODULES = {
     "align": "bayes.posterior._summaries",
     "cardioid_model": "bayes.distributions._models",
     "credible_cap": "bayes.posterior._summaries",
+    "plot_curves": "plots._curves",
     "plot_dates": "plots._dates",
     "plot_directions": "plots._directions",
     "plot_null_distribution": "plots._fit_checks",
     "plot_posterior_direction": "plots._posterior",
     "plot_projected_ecdf": "plots._fit_checks",
+    "positive_series": "bayes.distributions._positive",
     "posterior_predictive_check": "bayes.posterior._predictive_check",
     "project": "bayes.posterior._projection",
     "sample": "bayes.sampling._sample",
@@ -85,14 +95,17 @@ __all__ = [
     "ByParameter",
     "Cap",
     "CardioidCounts",
+    "CardioidSeries",
     "CircularCardioid",
     "Counts",
     "CountsFitResult",
     "DataWarning",
+    "Ensemble",
     "FitResult",
     "FrozenCardioid",
     "FrozenSeries",
     "GofResult",
+    "GroupComparison",
     "Interval",
     "LikelihoodRatioResult",
     "ModeJump",
@@ -108,7 +121,9 @@ __all__ = [
     "approximate_vmf",
     "approximate_watson",
     "asymptotic_variance",
+    "bootstrap_fit",
     "cardioid_model",
+    "compare_groups",
     "compare_orders",
     "credible_cap",
     "fit",
@@ -122,11 +137,13 @@ __all__ = [
     "load_births",
     "load_comets",
     "normalize",
+    "plot_curves",
     "plot_dates",
     "plot_directions",
     "plot_null_distribution",
     "plot_posterior_direction",
     "plot_projected_ecdf",
+    "positive_series",
     "posterior_predictive_check",
     "project",
     "relative_efficiency",

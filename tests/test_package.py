@@ -26,6 +26,7 @@ LAYERS = [
     "inference",
     "inference/gof",
     "inference/significance",
+    "inference/groups",
     "bayes/distributions",
     "bayes/sampling",
     "bayes/posterior",

@@ -22,3 +22,10 @@ def gram(left: np.ndarray, weights: np.ndarray, right: np.ndarray | None = None)
         else:
             total += (a * w[..., None, :]) @ b.T
     return total
+
+
+def weighted_fit(columns: np.ndarray, gaps: np.ndarray, even: np.ndarray) -> np.ndarray:
+    """Return the part of the gaps that is `even` times a constant and these columns."""
+    columns = np.vstack([np.ones(len(gaps)), columns])
+    weights = np.linalg.lstsq((columns * even) @ columns.T, columns @ gaps, 1e-10)[0]
+    return even * (weights @ columns)

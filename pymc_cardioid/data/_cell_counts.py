@@ -27,6 +27,15 @@ _KEPT_INFORMATION = 0.99
 _FLOOR = 1e-30
 
 
+def batch_size_for(cells: int) -> int:
+    return int(np.clip(_CELLS_PER_BATCH // cells, 8, _MAX_BATCH)) // 8 * 8  # Whole lanes
+
+
+def fewer_events(n: int, inflation: float) -> int:
+    """Return how many independent events vary as much as n overdispersed ones."""
+    return max(round(n / inflation), min(n, 30))
+
+
 def spread(design: Design, regressors: Regressors | None) -> np.ndarray:
     """Return the covariance of the harmonics and then the covariates, over the exposure."""
     if not regressors:
@@ -48,6 +57,7 @@ class CellCounts(Observations):
     regressors: Regressors | None = None
     tilt: np.ndarray | None = None  # what the effects that are applied multiply the exposure by
     clusters: Clusters | None = None
+    exposures: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.n, self.d = round(self.values[0].sum()), self.cells.centers.shape[1] - 1
@@ -68,7 +78,10 @@ class CellCounts(Observations):
     def probabilities(self, laws: LawBatch) -> np.ndarray:
         """Return each cell's share of the events, under each sample's law and its best effects."""
         if not self.regressors:
-            return self.design(laws.orders).probabilities(laws)
+            shares = self.design(laws.orders).probabilities(laws)
+            if self.exposures is None:
+                return shares
+            return shares * self.exposures / np.vecdot(shares, self.exposures)[:, None]
         weights, found = self._best_effects(laws)
         return weights * found.tilts
 
@@ -81,7 +94,7 @@ class CellCounts(Observations):
         return replace(self, regressors=regressors, tilt=tilt)
 
     def sampler(self, law: Law, orders: Orders, inflation: float) -> "CellSampler":
-        n = max(round(self.n / inflation), min(self.n, 30))  # Fewer events vary more.
+        n = fewer_events(self.n, inflation)
         return CellSampler(law, n, self.adjusted(law).design(orders), self.regressors)
 
     def for_orders(self, orders: Orders) -> "CellCounts":
@@ -92,7 +105,7 @@ class CellCounts(Observations):
             return self
         groups, design = self.cells.merged(k, orders if self.tilt is None else ())
         unmerged = replace(self, clusters=None)
-        if groups is None:
+        if groups is None or self.exposures is not None:
             return unmerged.for_orders(orders)
         if self.tilt is not None:
             design = self.design(orders).merged(groups)._replace(centers=design.centers)
@@ -116,6 +129,7 @@ class CellCounts(Observations):
         assert self.regressors
         design = self.design(laws.orders)
         weights = design.probabilities(laws) + _FLOOR * design.shares
+        weights *= 1.0 if self.exposures is None else self.exposures
         return weights, fit_log_linear(weights, self.regressors.columns, self.values)
 
     def require_testable(self, n_parameters: int) -> None:
@@ -136,8 +150,7 @@ class CellSampler(NamedTuple):
 
     @property
     def batch_size(self) -> int:
-        size = np.clip(_CELLS_PER_BATCH // len(self.design.shares), 8, _MAX_BATCH)
-        return int(size) // 8 * 8  # A whole number of lanes.
+        return batch_size_for(len(self.design.shares))
 
     def draw(self, count: int, rng: np.random.Generator) -> CellCounts:
         (shares,) = self.design.probabilities(self.law._repeated(1))

@@ -101,6 +101,20 @@ class Split:
         return np.where(sizes > 2, squares * sizes / np.maximum(sizes - 1, 1), np.nan)
 
 
+def joint_codes(groups: list[Clusters]) -> tuple[list[np.ndarray], int]:
+    """Return each group's clusters among those of all, and their number. Labels unite them."""
+    named = [one.names.to_numpy(object) for one in groups if one.names is not None]
+    codes, labels = pd.factorize(np.concatenate([np.empty(0, object), *named]))
+    numbers, used, total = [], 0, len(labels)
+    for one in groups:
+        if one.names is None:
+            numbers.append(total + np.arange(one.count))
+            total += one.count
+        else:
+            numbers.append(codes[used : (used := used + one.count)])
+    return numbers, total
+
+
 def pooling(groups: np.ndarray) -> sparse.csr_array:
     """Return the matrix of (cells, groups) that adds up the cells of each group."""
     return sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..checks._arguments import Seed, check_integer, check_order, check_rng
@@ -333,6 +334,12 @@ class Counts(Stored):
     def centers(self) -> np.ndarray:
         """The unit vector at the centre of each observed cell."""
         return self._cells.centers
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The columns whose effects are fitted, with a row for each observed cell."""
+        names, values = self._covariates or ((), np.empty((0, len(self.index))))
+        return pd.DataFrame(values.T, self.index, list(names), copy=True)
 
     @cached_property
     def n(self) -> int:

@@ -23,6 +23,8 @@ class Observations(ABC):
         The log-likelihood of uniformity, with respect to surface area.
     regressors, clusters : optional
         The rows' covariates, and the sets of rows or events that are independent of each other.
+    exposures : ndarray, shape (samples, rows), optional
+        Factors on the rows' exposure, where the samples differ in that.
     is_binned : bool
         Whether these were points, until we counted them in cells for a bootstrap.
     bytes_per_thread : float
@@ -32,6 +34,7 @@ class Observations(ABC):
     overdispersed = is_binned = False
     regressors: Regressors | None = None
     clusters: Clusters | None = None
+    exposures: np.ndarray | None = None
     bytes_per_thread = 1e7
     values: np.ndarray
     n: int
@@ -57,6 +60,10 @@ class Observations(ABC):
 
     def adjusted(self, law: Law) -> "Observations":
         """Return the same rows, with the effects that fit best beside a law in their exposure."""
+        return self
+
+    def as_rows(self, orders: Orders) -> Any:
+        """Return counts in rows of their own, which a resample may weigh anew."""
         return self
 
     def for_orders(self, orders: Orders) -> "Observations":

@@ -46,6 +46,11 @@ class Points(Observations):
     def sampler(self, law: Law, orders: Orders, inflation: float) -> "PointSampler":
         return PointSampler(law, self.n)
 
+    def as_rows(self, orders: Orders) -> CellCounts:
+        (waves,), mean = self.harmonics(orders)
+        design = Design(orders, self.x[0], np.full(self.n, 1 / self.n), mean, waves)
+        return CellCounts(np.ones((1, self.n)), design)
+
     def binned(self, k: int, obstacle: str | None, *, insist: bool) -> Observations:
         if obstacle and insist:
             raise ValueError(f"binned=True is not possible here: {obstacle}. Pass binned='auto'.")

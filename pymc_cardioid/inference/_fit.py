@@ -15,20 +15,20 @@ from ..results._series_fit import SeriesFitResult
 from ._summary import fit_model
 
 
-def warn_if_lopsided(clustering: Clustering | None) -> None:
+def warn_if_lopsided(clustering: Clustering | None, subject: str = "") -> None:
     if clustering and clustering.is_lopsided:
         warn(
-            f"A few of the {clustering.n_clusters:,} clusters carry most of the information: their "
-            f"effective number is {clustering.effective:.1f}. Intervals are therefore wide, and "
-            "tests weak. More clusters, or more even ones, would help.",
+            f"{subject}A few of the {clustering.n_clusters:,} clusters carry most of the "
+            f"information: their effective number is {clustering.effective:.1f}. Intervals are "
+            "therefore wide, and tests weak. More clusters, or more even ones, would help.",
             "few clusters",
         )
 
 
-def warn_about(result: AnyFit) -> None:
-    warn_if_lopsided(result._errors.clustering)
+def warn_about(result: AnyFit, subject: str = "") -> None:
+    warn_if_lopsided(result._errors.clustering, subject)
     if finding := result._errors.finding:
-        warn(finding.message, finding.cause)
+        warn(subject + finding.message, finding.cause)
 
 
 @overload

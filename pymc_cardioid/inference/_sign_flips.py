@@ -30,7 +30,7 @@ class Signs(NamedTuple):
         return 2.0 * rng.integers(2, size=(count, self.size), dtype=np.int8) - 1
 
 
-def _unions(count: int, rng: np.random.Generator) -> np.ndarray:
+def unions_of(count: int, rng: np.random.Generator) -> np.ndarray:
     """Deal out many clusters at random, since their order may follow their place."""
     if count <= _MOST_CLUSTERS:
         return np.arange(count)
@@ -49,7 +49,7 @@ class _FlippedScores:
 
 def flip_scores(scores: np.ndarray, plan: Resampling, bar: ProgressBar) -> list[np.ndarray]:
     """Return the standardised sum of each resample, and whether all its signs were the same."""
-    unions = _unions(len(scores), plan.rng)
+    unions = unions_of(len(scores), plan.rng)
     rows = Scores.of(np.column_stack([np.bincount(unions, column) for column in scores.T])).rows
     return plan.run(Signs(len(rows)), _FlippedScores(rows), bar)
 
@@ -78,7 +78,7 @@ class FlippedResiduals:
         rng: Any,
     ) -> "FlippedResiduals":
         """Take data whose exposure holds their effects, and the groups that are measured."""
-        clusters = data.clusters.merged(_unions(data.clusters.count, rng))
+        clusters = data.clusters.merged(unions_of(data.clusters.count, rng))
         split = clusters.split(data.values[0], slopes.means)
         steps, derivatives = slopes.step(split.scores(slopes.columns).T).T, slopes.derivatives()
         means = slopes.means

@@ -129,6 +129,16 @@ def _moves(data: Any, model: FreeModel, law: Law, values: np.ndarray) -> np.ndar
     return changes @ np.linalg.pinv(model.jacobian(law))
 
 
+def covariance_of(
+    fitted: Observations, model: FreeModel, law: Law, dispersion: Dispersion, *, at_boundary: bool
+) -> Covariance:
+    """Take data whose exposure holds their fitted effects."""
+    moves = model.jacobian(law)
+    moves = moves[moves.any(axis=1)]  # At a rho of 0, mu moves nothing.
+    slopes = Slopes.of_fit(fitted, law, model.orders, moves, at_boundary=at_boundary)
+    return covariance(fitted, slopes, dispersion, functools.partial(_moves, fitted, model, law))
+
+
 def _effects(fitted: Observations, cov: Covariance) -> Effects | None:
     if not (own := fitted.regressors):
         return None
@@ -148,9 +158,7 @@ def fit_model(data: Observations, model: FreeModel) -> AnyFit:
             return FitResult(law, *head, errors, untruncated, model.method)
         fitted, moves = data.adjusted(law), model.jacobian(law)
         dispersion = Dispersion.of(fitted, law, model.n_parameters)
-        live = moves[moves.any(axis=1)]  # At a rho of 0, mu moves nothing.
-        slopes = Slopes.of_fit(fitted, law, model.orders, live, at_boundary=at_boundary)
-        spread = covariance(fitted, slopes, dispersion, functools.partial(_moves, data, model, law))
+        spread = covariance_of(fitted, model, law, dispersion, at_boundary=at_boundary)
         cov = np.full((len(moves),) * 2, np.nan) if at_boundary else spread.pattern
 
         def completed(errors: Errors) -> Errors:

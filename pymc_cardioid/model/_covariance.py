@@ -19,7 +19,8 @@ class Covariance(NamedTuple):
     pattern: np.ndarray
     effects: np.ndarray
     effect_dofs: np.ndarray
-    clustering: Clustering | None = None
+    clustering: Clustering | None
+    moves: np.ndarray | None  # of the pattern, without each cluster
 
 
 def information_at_uniformity(data: Observations, orders: Orders) -> np.ndarray:
@@ -55,12 +56,14 @@ def covariance(
     targets = np.eye(len(cov))[1:]
     if data.regressors:
         targets = np.vstack([targets[:size], data.regressors.to_effects @ targets[size:]])
-    clustering, dofs = None, np.full(len(targets), dispersion.dof if data.overdispersed else np.inf)
+    clustering = moves = None
+    dofs = np.full(len(targets), dispersion.dof if data.overdispersed else np.inf)
     if data.clusters:
         independent = cov[pattern, pattern]
-        cov, sizes = jackknife(data.values[0], data.clusters, slopes, targets, refit)
+        moves, sizes = jackknife(data.values[0], data.clusters, slopes, targets, refit)
+        cov, moves = moves.T @ moves, moves[:, :size]
         effective = float(np.trace(cov[:size, :size] @ inverse(independent)))
         clustering, dofs = Clustering.of(data, slopes, effective), np.maximum(sizes - 1, 1)
     else:
         cov = dispersion.inflation * targets @ cov @ targets.T
-    return Covariance(cov[:size, :size], np.diag(cov)[size:], dofs[size:], clustering)
+    return Covariance(cov[:size, :size], np.diag(cov)[size:], dofs[size:], clustering, moves)

@@ -112,9 +112,10 @@ def _heavy_moves(
 def jackknife(
     counts: np.ndarray, clusters: Clusters, slopes: Slopes, targets: np.ndarray, refit: Refit
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the covariance of ``targets @ parameters``, and each one's effective clusters.
+    """Return each cluster's move of ``targets @ parameters``, and each one's effective clusters.
 
-    It is NaN for what one cluster alone tells, such as the effect of that cluster's own indicator.
+    The moves' sum of squares is the covariance. They are NaN for what one cluster alone tells,
+    such as the effect of that cluster's own indicator.
     """
     columns, split = slopes.columns, clusters.split(counts, slopes.means)
     whole = Clusters(np.zeros(len(counts), int), pd.RangeIndex(1)).split(counts, slopes.means)
@@ -122,7 +123,7 @@ def jackknife(
         whiten = linalg.inv(linalg.cholesky(slopes.variance(), lower=True))
         bread = np.linalg.inv(np.add(*_informations(whole, slopes))[0])
     except np.linalg.LinAlgError:
-        return np.full((len(targets),) * 2, np.nan), np.full(len(targets), np.nan)
+        return np.full((clusters.count, len(targets)), np.nan), np.full(len(targets), np.nan)
     leverages = ((whiten @ columns) ** 2).sum(axis=0, keepdims=True)
     leverages = np.maximum(split.observed(leverages), split.expected(leverages))
     # At the boundary the equations do not hold, and a step is measured from where they would.
@@ -138,6 +139,5 @@ def jackknife(
     dominant = np.flatnonzero(leverages > _DOMINANT)
     if len(dominant) and clusters.cells is not None and slopes.even is None and is_told.all():
         moves[dominant] = refit(np.maximum(counts - split.counts[dominant].toarray(), 0))
-    cov = (1 - 1 / clusters.count) * moves.T @ moves
-    numbers = effective_numbers(clusters, split, influence**2)
-    return np.where(np.outer(is_told, is_told), cov, np.nan), numbers
+    moves *= np.where(is_told, math.sqrt(1 - 1 / clusters.count), np.nan)
+    return moves, effective_numbers(clusters, split, influence**2)

@@ -31,7 +31,7 @@ class Derivatives(NamedTuple):
 
 
 class EffectsTerm(NamedTuple):
-    """What the covariates add to the gain at t. So no optimiser has to know of them."""
+    """What covariates, or a sample's own exposure, add to the gain. No optimiser knows of them."""
 
     deviations: np.ndarray
     shares: np.ndarray
@@ -41,24 +41,29 @@ class EffectsTerm(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, orders: Orders) -> "EffectsTerm | None":
-        """Return that of the data's covariates, if they have any."""
-        if not data.regressors or not data.n_effects:
+        """Return that of the data, or None if it is 0."""
+        if not data.n_effects and data.exposures is None:
             return None
-        design, columns = data.design(orders).select(orders), data.regressors.columns
-        start = np.zeros((len(data.values), len(columns)))
-        return cls(design.deviations, design.shares, columns, data.values, start)
+        design, start = (
+            data.design(orders).select(orders),
+            np.zeros((len(data.values), data.n_effects)),
+        )
+        columns = data.regressors.columns if data.regressors else design.deviations[:0]
+        shares = design.shares if data.exposures is None else design.shares * data.exposures
+        shares = np.broadcast_to(shares, data.values.shape)
+        return cls(design.deviations, shares, columns, data.values, start)
 
     def add_to(self, total: Derivatives, t: np.ndarray, samples: np.ndarray) -> None:
         """Add the term, and its derivatives if `total` has room for them."""
-        height = max(_NUMBERS_AT_ONCE // len(self.shares), 1)
+        height = max(_NUMBERS_AT_ONCE // self.shares.shape[1], 1)
         for rows in (slice(top, top + height) for top in range(0, len(t), height)):
-            weights = np.maximum(1 + t[rows] @ self.deviations, _FLOOR) * self.shares
-            counts, own = self.counts[samples[rows]], samples[rows]
+            counts, shares = self.counts[own := samples[rows]], self.shares[own]
+            weights = np.maximum(1 + t[rows] @ self.deviations, _FLOOR) * shares
             found = fit_log_linear(weights, self.columns, counts, self.latest[own])
             self.latest[own], events = found.effects, counts.sum(axis=1)
             total.gain[rows] += events * found.gain
             if total.score.size:
-                weights = found.tilts * self.shares
+                weights = found.tilts * shares
                 slope = (weights @ self.deviations.T)[:, None]
                 cross = gram(self.columns, weights, self.deviations) - found.mean[..., None] * slope
                 bend = slope.mT * slope + cross.mT @ np.linalg.solve(found.cov, cross)

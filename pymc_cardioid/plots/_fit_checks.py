@@ -14,6 +14,7 @@ from ..distribution._laws import Law, check_distribution, highest_order
 from ..inference.significance._result import LikelihoodRatioResult
 from ..model._dispersion import Dispersion, expected_counts
 from ..results._gof import WEIGHT_NAMES, GofResult
+from ..results._groups import GroupComparison
 from ._style import DATA, MODEL, REFERENCE, REGION, get_axes
 
 # With more points than this, single steps of the ecdf are too small to see.
@@ -107,13 +108,15 @@ def plot_projected_ecdf(
     return ax
 
 
-def plot_null_distribution(result: GofResult | LikelihoodRatioResult, *, ax: Any = None) -> Any:
+def plot_null_distribution(
+    result: GofResult | LikelihoodRatioResult | GroupComparison, *, ax: Any = None
+) -> Any:
     """Plot the bootstrap distribution of a test's statistic, and mark the observed value.
 
     Parameters
     ----------
-    result : GofResult or LikelihoodRatioResult
-        From `gof_test`, `uniformity_test` or `likelihood_ratio_test`.
+    result : GofResult, LikelihoodRatioResult or GroupComparison
+        From `gof_test`, `uniformity_test`, `likelihood_ratio_test` or `compare_groups`.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
 
@@ -127,10 +130,10 @@ def plot_null_distribution(result: GofResult | LikelihoodRatioResult, *, ax: Any
     >>> pc.plot_null_distribution(result).get_xlabel()
     'Anderson-Darling statistic along sample directions'
     """
-    if not isinstance(result, GofResult | LikelihoodRatioResult):
+    if not isinstance(result, GofResult | LikelihoodRatioResult | GroupComparison):
         raise TypeError(
-            "result must come from pc.gof_test, pc.uniformity_test or pc.likelihood_ratio_test; "
-            f"got {type(result).__name__}."
+            "result must come from pc.gof_test, pc.uniformity_test, pc.likelihood_ratio_test or "
+            f"pc.compare_groups; got {type(result).__name__}."
         )
     ax, null = get_axes(ax, "rectilinear", (6, 3.8)), result.null_distribution
     bins: Any = int(np.clip(np.sqrt(len(null)), 8, 60))
@@ -147,6 +150,8 @@ def plot_null_distribution(result: GofResult | LikelihoodRatioResult, *, ax: Any
         ax.set_xlabel(
             f"{WEIGHT_NAMES[result.weight]} statistic along {result.directions} directions"
         )
+    elif isinstance(result, GroupComparison):
+        ax.set_xlabel("statistic of the groups' difference")
     else:
         is_of_scores = result.fit.n_clusters is not None
         ax.set_xlabel(

@@ -79,24 +79,20 @@ def draw_rate_map(sky: Map, counts: Counts, data: CellCounts, dist: Law | None) 
         sky.draw_contours(lambda x: density_ratio(dist, x))
 
 
-def _are_apart(arcs: Arcs) -> bool:
-    return bool(arcs.sizes.sum() < 1.01 * math.tau * arcs.coverage())
-
-
-def _bars(counts: Counts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bars(counts: Counts, fine: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each cell's bar, and the bars' middles and widths. Several turns fold into one."""
     grid, angles = counts._cells.grid, circle_angles(counts.centers)
     sizes = grid.sizes if isinstance(grid, Arcs) else np.full(len(angles), 0.08)
     # Bins that later turns repeat are drawn once, whatever their widths.
     places = np.column_stack([np.cos(angles), np.sin(angles), sizes]).round(9) + 0.0
     _, first, bars = np.unique(places, True, True, axis=0)
-    if len(first) <= _MOST_BARS and (not isinstance(grid, Arcs) or _are_apart(grid.take(first))):
+    if len(first) <= _MOST_BARS and (not isinstance(grid, Arcs) or grid.take(first).are_apart()):
         order = np.argsort(first)
         return np.argsort(order)[bars.ravel()], angles[first[order]], sizes[first[order]]
     count = max(round(math.tau / np.median(sizes)), 1)
     is_regular = count <= _MOST_BARS and not counts._cells.dates
     start = grid.starts[0] if isinstance(grid, Arcs) and is_regular else 0.0
-    count = count if count <= _MOST_BARS else 24 if counts.n < 5_000 else 72
+    count = count if count <= _MOST_BARS else fine
     used, bars = np.unique((angles - start) % math.tau // (math.tau / count), return_inverse=True)
     return bars, start + (used + 0.5) * math.tau / count, np.full(len(used), math.tau / count)
 
@@ -110,9 +106,12 @@ class Rates(NamedTuple):
     errors: np.ndarray
 
 
-def binned_rates(counts: Counts, data: CellCounts, dist: Law | None) -> Rates:
-    """Take the counts, and their observations with any effects in the exposure."""
-    bars, middles, widths = _bars(counts)
+def binned_rates(counts: Counts, data: CellCounts, dist: Law | None, fine: int) -> Rates:
+    """Take the counts, and their observations with any effects in the exposure.
+
+    Cells that are too many to draw go into `fine` equal bins.
+    """
+    bars, middles, widths = _bars(counts, fine)
     events, even = (np.bincount(bars, v) for v in (counts.values, _even_counts(data, dist)))
     heights, variances = events / np.maximum(even, TINY), np.maximum(events, 1)
     if data.clusters:
@@ -129,7 +128,9 @@ def draw_rate_bars(
     ax: Any, counts: Counts, data: CellCounts, dist: Law | None, top: float
 ) -> float:
     """Draw the bins with their standard errors, and return a radius outside them and `top`."""
-    middles, widths, heights, errors = binned_rates(counts, data, dist)
+    middles, widths, heights, errors = binned_rates(
+        counts, data, dist, 24 if counts.n < 5_000 else 72
+    )
     has_errors, errors = not np.isnan(errors).all(), np.nan_to_num(errors)
     label = f"rate{' ± error' * has_errors}{_ADJUSTED * (data.tilt is not None)} (n = {counts.n:,})"
     ax.bar(middles, heights, widths, label=label, **BARS)

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from ..compute._parallel import new_stop_flag
+from ..compute._vectors import weighted_fit
 from ..model._likelihood import gains
 from ..sphere._grids import Arcs, Tiling, centers_of, ring_to_nested
 from ..sphere._harmonics import harmonics
-from ._residuals import Residuals, explained
+from ._residuals import Residuals
 
 
 def wrong_ordering(residuals: Residuals) -> str | None:
@@ -31,7 +32,7 @@ def wrong_ordering(residuals: Residuals) -> str | None:
     waves = _waves(tiling, orders)
 
     def gain(waves: np.ndarray, gaps: np.ndarray, even: np.ndarray) -> float:
-        smooth = explained(waves, gaps, even)
+        smooth = weighted_fit(waves, gaps, even)
         return float((smooth**2 / np.maximum(even, 1e-300)).sum() / residuals.spread)
 
     if gain(waves, counts - means, even) < len(waves) + 5 * math.sqrt(2 * len(waves)) + 12:

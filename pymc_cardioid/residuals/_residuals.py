@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compute._rows import TINY
-from ..compute._vectors import lengths
+from ..compute._vectors import lengths, weighted_fit
 from ..data._cell_counts import CellCounts
 from ..data._cells import Cells
 from ..distribution._laws import Law
@@ -50,13 +50,6 @@ class Blocks(NamedTuple):
                 keys[firsts], *(part.reshape(len(firsts), -1) @ ones for part in self[1:])
             )
         return Blocks(keys[firsts], *(np.add.reduceat(part, firsts) for part in self[1:]))
-
-
-def explained(columns: np.ndarray, gaps: np.ndarray, even: np.ndarray) -> np.ndarray:
-    """Return the part of the gaps that a constant and these columns explain."""
-    columns = np.vstack([np.ones(len(gaps)), columns])
-    weights = np.linalg.lstsq((columns * even) @ columns.T, columns @ gaps, 1e-10)[0]
-    return even * (weights @ columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +140,7 @@ class Residuals:
         room = len(blocks.keys) // 6 if d == 1 else math.isqrt(len(blocks.keys) // 4) - 1
         orders = tuple(range(1, min(highest + (8 if d == 1 else 2), max(room, 1), 24 // d) + 1))
         waves: Any = harmonics(self.centers(level), orders, axis=0)
-        return blocks, explained(waves, blocks.counts - blocks.means, blocks.even), orders
+        return blocks, weighted_fit(waves, blocks.counts - blocks.means, blocks.even), orders
 
     @property
     def pixels(self) -> Pixels | None:

@@ -24,7 +24,7 @@ _ANGLES = (np.arange(64) + 0.5) * math.pi / 128
 
 
 class Interval(NamedTuple):
-    """The ends of an interval.
+    """The ends of an interval, or arrays of them for a band.
 
     Examples
     --------
@@ -35,6 +35,8 @@ class Interval(NamedTuple):
     high: float
 
     def __str__(self) -> str:
+        if np.ndim(self.low):
+            return f"({np.round(self.low, 4)}, {np.round(self.high, 4)})"
         return f"({self.low:.4f}, {self.high:.4f})"
 
 

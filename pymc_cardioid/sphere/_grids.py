@@ -53,6 +53,10 @@ class Arcs(NamedTuple):
         sizes = np.repeat(self.sizes / parts, parts)
         return Arcs(np.repeat(self.starts, parts) + rank * sizes, sizes)
 
+    def are_apart(self) -> bool:
+        """Tell whether no two of the arcs overlap, to speak of."""
+        return bool(self.sizes.sum() < 1.01 * math.tau * self.coverage())
+
     def coverage(self) -> float:
         """Return the share of the circle that lies in any of the arcs."""
         starts, sizes = self.starts % math.tau, np.minimum(self.sizes, math.tau)

@@ -21,6 +21,17 @@ def count_harmonics(k: int, d: int) -> int:
     return round(harmonic_dimension(k, d))
 
 
+def dimension_of(size: int, orders: Orders) -> int:
+    """Return the sphere on which these orders have so many coefficients."""
+    sizes = [sum(count_harmonics(k, d) for k in orders) for d in (1, 2)]
+    if size not in sizes:
+        raise ValueError(
+            f"The orders {orders} have {sizes[0]} coefficients on the circle and {sizes[1]} on "
+            f"S^2, but the last axis of coefficients has {size}. Check k."
+        )
+    return 1 + sizes.index(size)
+
+
 def spans(orders: Orders, d: int) -> dict[int, slice]:
     """Return where each order's coefficients lie among those of all the orders."""
     ends = [0, *itertools.accumulate(count_harmonics(k, d) for k in orders)]

@@ -27,7 +27,8 @@ def fitted(values, dates, period="year", **options):
     return pc.fit(pc.Counts.from_dates(values, dates, period=period, **options), (1, 2))
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:The counts")
+# These counts have no noise.
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_cardioid.DataWarning")
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_the_jackknife_of_sites_is_that_of_true_refits(is_weighted):
     assert "jackknife over 12 clusters" in repr(full)
 
 
-@pytest.mark.filterwarnings("ignore:The counts")
+@pytest.mark.filterwarnings("ignore::pymc_cardioid.DataWarning")
 def test_the_jackknife_of_years_is_that_of_true_refits():
     table = years(2)
 
@@ -288,7 +288,10 @@ def test_weighted_cosmic_rays(survey_file):
 )
 def test_minnesota_by_site(minnesota, species, q, pvalue):
     own = minnesota[minnesota["species"] == species]
-    counts = pc.Counts.from_events(pc.from_times(own["time"], period="day"), clusters=own["site"])
+    with pytest.warns(pc.DataWarning, match="bursts"):
+        counts = pc.Counts.from_events(
+            pc.from_times(own["time"], period="day"), clusters=own["site"]
+        )
     test = pc.likelihood_ratio_test(counts, (1, 2), n_resamples=9999, **QUIET)
     assert test.statistic == pytest.approx(q, abs=0.03)
     assert stats.beta(2, test.fit.n_clusters / 2 - 2).sf(q / test.fit.n_clusters) == pytest.approx(

@@ -88,7 +88,7 @@ def test_the_regions_allow_for_a_covariate_that_resembles_the_pattern():
     assert_allclose(test.rho_interval(), test.fit.rho_interval(), atol=0.2 * test.fit.se_rho)
 
 
-@pytest.mark.filterwarnings("ignore:The counts")
+@pytest.mark.filterwarnings("ignore::pymc_cardioid.DataWarning")
 @pytest.mark.parametrize(("k", "size"), [(1, 2), ((1, 2), 4)])
 def test_at_the_boundary(k, size):
     values = np.random.default_rng(2).poisson(np.exp(COLUMNS @ [-2, 0.3, 0.2, 0] + 6 * WAVES[:, 0]))
@@ -254,7 +254,7 @@ def test_daily_deaths(daily_deaths, columns, rho, se, dispersion):
     counts = pc.Counts.from_dates(
         table["deaths"], table["date"], covariates=table[columns], **options
     )
-    with pytest.warns(UserWarning, match="counts"):
+    with pytest.warns(pc.DataWarning, match="correlation"):
         fit = pc.fit(counts, (1, 2))
     assert_allclose([*fit.rho, fit.se_rho[0]], [*rho, se], atol=1e-5)
     assert fit.dispersion == pytest.approx(dispersion, abs=1e-3)
@@ -264,7 +264,7 @@ def test_daily_deaths(daily_deaths, columns, rho, se, dispersion):
         assert fit.peak(unit=365.25).angle == pytest.approx(15.7, abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:The counts")
+@pytest.mark.filterwarnings("ignore::pymc_cardioid.DataWarning")
 def test_the_quasars_need_no_published_exposure(catwise, survey_file):
     latitude = np.abs(np.load(survey_file("catwise-nside64.npz"))["ecliptic_lat"]) / 100
     fit = pc.fit(catwise(exposure=None, covariates={"latitude": latitude}))

@@ -10,20 +10,22 @@ from ...checks._arguments import check_order
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
 from ...data._counts import Counts
-from ._count_graphs import COUNTS, constant
+from ._count_graphs import COUNTS, COUNTS_OF_COEFFICIENTS, constant
 from ._custom import size_of
 from ._inputs import (
+    as_coefficients,
     as_location,
     as_parameter,
     check_counts,
     check_known_values,
     is_symbolic,
     unpack_known,
+    with_known_length,
 )
 from ._shapes import check_size
 
 
-def _check_cells(cells: Any) -> Counts:
+def _check_cells(cells: Any, exposure: Any) -> Counts:
     if not isinstance(cells, Counts):
         raise TypeError(f"cells must be a pc.Counts; got {type(cells).__name__}.")
     if cells._clusters:
@@ -32,15 +34,25 @@ def _check_cells(cells: Any) -> Counts:
             "ignore. Give each cluster a row of counts and parameters of its own, as the manual's "
             "hierarchical model does, or use pc.fit and pc.bootstrap_fit."
         )
-    if cells._covariates:
+    if cells._covariates and exposure is None:
         raise ValueError(
-            "These counts have covariates, which the PyMC models do not fit. Use pc.fit."
+            "These counts have covariates, which this variable would ignore. Pass exposure=pt.exp("
+            "cells.covariates.to_numpy() @ effects), or use pc.cardioid_model, which does so."
         )
     return cells
 
 
-def _terms(mu: Any, rho: Any, k: Any, d: int) -> tuple[tuple[int, ...], Any, Any]:
-    """Return the orders, and lists of their mu and their rho."""
+def _terms(
+    mu: Any, rho: Any, coefficients: Any, k: Any, d: int
+) -> tuple[tuple[int, ...], Any, Any]:
+    """Return the orders, and lists of their mu and their rho, which are None for coefficients."""
+    if {mu is None, rho is None} != {coefficients is not None}:
+        raise TypeError("CardioidCounts needs either mu and rho, or coefficients=.")
+    if coefficients is not None:
+        _, orders, own = as_coefficients(coefficients, k)
+        if own != d:
+            raise ValueError(f"The cells lie on S^{d}, but so many coefficients are for S^{own}.")
+        return orders, [None], [None]
     if not is_series(k):
         return (check_order(k, MAX_ORDER_IN_PYMC),), [mu], [rho]
     orders = check_orders(k, d, MAX_ORDER_IN_PYMC)
@@ -50,6 +62,31 @@ def _terms(mu: Any, rho: Any, k: Any, d: int) -> tuple[tuple[int, ...], Any, Any
                 f"{name} must be a list with one entry for each of the orders {orders}."
             )
     return orders, mu, rho
+
+
+def _stacked(mus: Any, rhos: Any, d: int) -> list[Any]:
+    """Return mu and rho of all the orders, with an axis of length 1 for the cells."""
+    axes, dimensions = zip(*map(as_location, mus), strict=True)
+    if set(dimensions) != {d}:
+        raise ValueError(
+            f"The cells lie on S^{d}, so mu must hold unit vectors of {d + 1} coordinates; got "
+            f"{max(set(dimensions) - {d}) + 1}."
+        )
+    mu = pt.stack(pt.broadcast_arrays(*axes), axis=-2)
+    rho = pt.stack(pt.broadcast_arrays(*(as_parameter(one, "rho") for one in rhos)), axis=-1)
+    return [pt.expand_dims(mu, -3), pt.expand_dims(rho, -2)]
+
+
+def _shares(own: np.ndarray, exposure: Any) -> Any:
+    if exposure is None:
+        return constant(own)
+    exposure, size = with_known_length(as_parameter(exposure, "exposure"))
+    if size != len(own):
+        raise ValueError(
+            f"exposure must have one entry for each of the {len(own):,} observed cells, on its "
+            f"last axis; got {size:,}. For the overall rate of a group, use total=."
+        )
+    return constant(own) * exposure
 
 
 class CardioidCounts(pm.Distribution):
@@ -67,6 +104,10 @@ class CardioidCounts(pm.Distribution):
         The order, or the orders of a series.
     cells : Counts
         The cells and their exposure.
+    coefficients : tensor_like, shape (..., p), optional
+        Those of a series, such as from `positive_series`, in place of `mu` and `rho`.
+    exposure : tensor_like, shape (..., number of cells), optional
+        Multiplies the cells' own, as ``exp(W @ effects)`` does. Its scale does not matter.
     total : tensor_like, optional
         What the means sum to. By default, the sum of `observed`, or else ``cells.n``.
     alpha : tensor_like, optional
@@ -97,21 +138,24 @@ class CardioidCounts(pm.Distribution):
     def __new__(
         cls,
         name: str,
-        mu: Any,
-        rho: Any,
+        mu: Any = None,
+        rho: Any = None,
         k: Any = 1,
         *,
         cells: Counts,
+        coefficients: Any = None,
+        exposure: Any = None,
         total: Any = None,
         alpha: Any = None,
         observed: Any = None,
         **kwargs: Any,
     ) -> Any:
         """Add a variable to the model in context."""
-        orders, mus, rhos = _terms(mu, rho, k, _check_cells(cells).d)
+        orders, mus, rhos = _terms(mu, rho, coefficients, k, _check_cells(cells, exposure).d)
+        shared = {"coefficients": coefficients, "exposure": exposure, "alpha": alpha}
         for axis, one in zip(mus, rhos, strict=True):
-            given = {"mu": axis, "rho": one, "total": total, "alpha": alpha, "observed": observed}
-            known = unpack_known(given, {"mu", "observed"})
+            given = {"mu": axis, "rho": one, "total": total, "observed": observed}
+            known = unpack_known(given | shared, {"mu", "observed", "exposure"})
             if len(orders) > 1:  # A single term of a series may exceed 1.
                 known.pop("rho", None)
             check_known_values(known, on_sphere=True)
@@ -124,7 +168,7 @@ class CardioidCounts(pm.Distribution):
                     "pm.Data holds integers in 32 bits, and these counts need more. Give it floats."
                 )
             total = observed.sum(axis=-1) if total is None else total
-        options = {"cells": cells, "total": total, "alpha": alpha, "observed": observed}
+        options = {"cells": cells, "total": total, "observed": observed} | shared
         rv = super().__new__(cls, name, mu, rho, k, **options, **kwargs)
         if observed is not None:
             check_size([rv[..., 0]], observed.shape[:-1])
@@ -133,37 +177,34 @@ class CardioidCounts(pm.Distribution):
     @classmethod
     def dist(
         cls,
-        mu: Any,
-        rho: Any,
+        mu: Any = None,
+        rho: Any = None,
         k: Any = 1,
         *,
         cells: Counts,
+        coefficients: Any = None,
+        exposure: Any = None,
         total: Any = None,
         alpha: Any = None,
         **kwargs: Any,
     ) -> Any:
         """Return a variable outside any model."""
-        orders, mus, rhos = _terms(mu, rho, k, _check_cells(cells).d)
-        axes, dimensions = zip(*map(as_location, mus), strict=True)
-        if set(dimensions) != {cells.d}:
-            raise ValueError(
-                f"The cells lie on S^{cells.d}, so mu must hold unit vectors of {cells.d + 1} "
-                f"coordinates; got {max(set(dimensions) - {cells.d}) + 1}."
-            )
-        params = [
-            pt.stack(pt.broadcast_arrays(*axes), axis=-2),
-            pt.stack(pt.broadcast_arrays(*(as_parameter(one, "rho") for one in rhos)), axis=-1),
-            as_parameter(cells.n if total is None else total, "total"),
-            as_parameter(1 if alpha is None else alpha, "alpha"),
+        orders, mus, rhos = _terms(mu, rho, coefficients, k, _check_cells(cells, exposure).d)
+        if coefficients is None:
+            family, params = COUNTS, _stacked(mus, rhos, cells.d)
+        else:
+            family = COUNTS_OF_COEFFICIENTS
+            params = [pt.expand_dims(as_coefficients(coefficients, k)[0], -2)]
+        design = cells._cells.design(orders)
+        params += [
+            as_parameter(cells.n if total is None else total, "total")[..., None],
+            as_parameter(1 if alpha is None else alpha, "alpha")[..., None],
+            _shares(design.shares, exposure),
         ]
         size = size_of(kwargs, ndim_supp=1)  # of the groups
         if size is not None:
-            check_size(COUNTS.one_per_law([*params, params[-1]]), size)
+            check_size([param[..., 0] for param in family.one_per_law(params)], size)
         if kwargs.get("size") is not None:
             kwargs["size"] = (*size, len(cells.values))
-        params = [
-            pt.expand_dims(param, -1 - own) for param, own in zip(params, (2, 1, 0, 0), strict=True)
-        ]
-        design = cells._cells.design(orders)
-        family = COUNTS.given(cells=cells._cells, design=design, is_poisson=alpha is None)
-        return family.dist(*params, constant(design.shares), **kwargs)
+        flags = {"is_poisson": alpha is None, "is_exposed": exposure is not None}
+        return family.given(cells=cells._cells, design=design, **flags).dist(*params, **kwargs)

@@ -1,9 +1,11 @@
 """The means, the log-density and the draws of counts in cells, as PyTensor graphs.
 
 A count is a scalar, so the cells are the last axis of the batch, and every parameter but `shares`
-has an axis of length 1 there: `mu` has the shape (..., 1, orders, d + 1).
+has an axis of length 1 there: `mu` has the shape (..., 1, orders, d + 1). The parameters are mu and
+rho, or else the coefficients, and then the total, alpha and the shares.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,33 +26,45 @@ def constant(array: np.ndarray) -> Any:
     return pt.constant(array.astype(pytensor.config.floatX))
 
 
+def _coefficients(terms: list[Any], design: Design) -> Any:
+    if len(terms) == 1:
+        return terms[0]
+    (mu, rho), d = terms, design.centers.shape[1] - 1
+    columns = [
+        rho[..., row] * column
+        for row, k in enumerate(design.orders)
+        for column in harmonic_columns(direction_of(mu[..., row, :]), k, d, pt)
+    ]
+    return pt.stack(columns, axis=-1)
+
+
 class Means:
     """The graphs that follow from the parameters of a variable of counts."""
 
-    def __init__(
-        self, mu: Any, rho: Any, total: Any, alpha: Any, shares: Any, *, design: Design, **_: Any
-    ) -> None:
-        self._mu, self._rho, self.total, self.alpha, self.design = mu, rho, total, alpha, design
-        d = design.centers.shape[1] - 1
-        columns = [
-            rho[..., row] * column
-            for row, k in enumerate(design.orders)
-            for column in harmonic_columns(direction_of(mu[..., row, :]), k, d, pt)
-        ]
-        self.beta = pt.stack(columns, axis=-1)[..., 0, :]
+    def __init__(self, *params: Any, design: Design, is_exposed: bool = False, **_: Any) -> None:
+        *self._terms, self.total, self.alpha, self.shares = params
+        self.design, self.beta = design, _coefficients(self._terms, design)[..., 0, :]
         scale = 1 + pt.sum(self.beta * constant(design.mean), axis=-1, keepdims=True)
         # Each cell's mean is linear in t. The penalty is for a negative total.
         self.t, self.penalty = self.beta / scale, pt.switch(scale > 0, 0, np.inf)
-        self.even = total * shares
-        self.excess = pt.dot(self.t, constant(design.deviations)) - self.penalty
+        self.even = self.total * self.shares
+        self.excess = pt.dot(self.t, constant(design.deviations))
+        self._conditions = [self.total >= 0, self.alpha > 0]
+        if is_exposed:  # The means still sum to the total.
+            self.even /= pt.sum(self.shares * (1 + self.excess), axis=-1, keepdims=True)
+            self._conditions.append(self.shares >= 0)
+        self.excess -= self.penalty
 
     def checked(self, result: Any, **how: bool) -> Any:
         """Return the result, provided that the parameters are in range."""
-        conditions = self.total >= 0, self.alpha > 0
-        result = check_parameters(result, *conditions, msg="total >= 0, alpha > 0", **how)
+        message = "total >= 0, alpha > 0, exposure >= 0"
+        result = check_parameters(result, *self._conditions, msg=message, **how)
+        if len(self._terms) == 1:
+            return result
+        mu, rho = self._terms
         if len(self.design.orders) == 1:
-            result = check_parameters(result, pt.abs(self._rho) <= 1, msg="-1 <= rho <= 1", **how)
-        return check_mu(result, self._mu, **how)
+            result = check_parameters(result, pt.abs(rho) <= 1, msg="-1 <= rho <= 1", **how)
+        return check_mu(result, mu, **how)
 
 
 def _logp(value: Any, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
@@ -78,7 +92,7 @@ def logp_of_all_cells(value: Any, *params: Any, counts: np.ndarray, **fixed: Any
 def _draw(noise: Noise, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
     means = Means(*params, **fixed)
     rates = means.checked(means.even * (1 + means.excess), **FOR_DRAWS)
-    message = "the series is nowhere negative: give rho a prior that keeps it so"
+    message = "the series is nowhere negative: use pc.positive_series, or a prior that keeps it so"
     rates = check_parameters(rates, rates >= 0, msg=message, **FOR_DRAWS)
     if not is_poisson:
         rates *= noise.draw(pm.Gamma, means.alpha, means.alpha)
@@ -91,3 +105,4 @@ def _support_point(*params: Any, **fixed: Any) -> Any:
 
 
 COUNTS = Family("CardioidCounts", "(k,p),(k),(),(),()->()", _draw, _logp, _support_point)
+COUNTS_OF_COEFFICIENTS = replace(COUNTS, signature="(c),(),(),()->()")

@@ -44,7 +44,7 @@ class Noise:
         return direction_of(self.draw(pm.Normal, each=(d + 1,)))
 
 
-def _is_unit(vectors: Any) -> Any:
+def is_unit(vectors: Any) -> Any:
     return pt.abs(pt.sqrt(square_length(vectors)) - 1) <= LENGTH_SLACK
 
 
@@ -72,7 +72,7 @@ def _check_kappa(result: Any, kappa: Any, **options: bool) -> Any:
 
 
 def check_mu(result: Any, mu: Any, **options: bool) -> Any:
-    return check_parameters(result, _is_unit(mu), msg="mu is a unit vector", **options)
+    return check_parameters(result, is_unit(mu), msg="mu is a unit vector", **options)
 
 
 # A log-density may turn into -inf for a bad parameter, but a draw has to fail.
@@ -80,7 +80,7 @@ FOR_DRAWS = {"can_be_replaced_by_ninf": False}
 
 
 def uniform_logp(value: Any, template: Any, *, d: int) -> Any:
-    return pt.switch(_is_unit(value), -log_area(d), -np.inf)
+    return pt.switch(is_unit(value), -log_area(d), -np.inf)
 
 
 def uniform_draw(noise: Noise, template: Any, *, d: int) -> Any:
@@ -93,7 +93,7 @@ def uniform_support_point(template: Any, *, d: int) -> Any:
 
 def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     logp = log_density_ratio(_cosine(value, mu), rho, k, d, pt) - log_area(d)
-    return check_mu(_check_rho(pt.switch(_is_unit(value), logp, -np.inf), rho), mu)
+    return check_mu(_check_rho(pt.switch(is_unit(value), logp, -np.inf), rho), mu)
 
 
 def _cardioid_cosines(noise: Noise, rho: Any, k: int, d: int) -> Any:
@@ -120,7 +120,7 @@ def vmf_logp(value: Any, mu: Any, kappa: Any, *, d: int) -> Any:
     exponents = log_weights - 2 * kappa[..., None] * pt.sin(angles / 2) ** 2
     log_constant = pt.logsumexp(exponents, axis=-1) + log_area(d - 1)
     logp = kappa * (_cosine(value, mu) - 1) - log_constant
-    return check_mu(_check_kappa(pt.switch(_is_unit(value), logp, -np.inf), kappa), mu)
+    return check_mu(_check_kappa(pt.switch(is_unit(value), logp, -np.inf), kappa), mu)
 
 
 def _vmf_cosines(noise: Noise, kappa: Any, d: int) -> Any:

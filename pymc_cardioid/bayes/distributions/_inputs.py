@@ -14,13 +14,16 @@ from ...checks._angles import as_radians
 from ...checks._cell_values import as_counts
 from ...checks._directions import as_directions, as_vectors
 from ...checks._labels import refuse_other_labels, unpack_vectors
+from ...checks._limits import MAX_ORDER_IN_PYMC
+from ...checks._orders import check_orders, is_series
 from ...checks._reals import as_reals
 from ...checks._unpack import unpack
 from ...sphere._coordinates import wrap_radians
+from ...sphere._harmonics import Orders, dimension_of
 from ._interpreter import current_value
 
 _RANGES = {"rho": (-1, 1), "kappa": (0, math.inf)}
-_RANGES |= dict.fromkeys(["total", "alpha"], (0, math.inf))
+_RANGES |= dict.fromkeys(["total", "alpha", "exposure"], (0, math.inf))
 
 
 def is_symbolic(value: Any) -> bool:
@@ -34,17 +37,30 @@ def as_parameter(value: Any, name: str, read: Callable[[Any, str], np.ndarray] =
     return tensor.astype(pytensor.config.floatX)
 
 
+def with_known_length(tensor: Any) -> tuple[Any, int]:
+    """Return the tensor with a fixed length of its last axis, and that length."""
+    if not tensor.ndim or tensor.type.shape[-1]:
+        return tensor, tensor.type.shape[-1] if tensor.ndim else 0
+    length = int(current_value(tensor.shape[-1]))
+    return pt.specify_shape(tensor, (*tensor.type.shape[:-1], length)), length
+
+
+def as_coefficients(coefficients: Any, k: Any) -> tuple[Any, Orders, int]:
+    """Return a series' coefficients as a tensor, its orders, and the dimension of its sphere."""
+    tensor, size = with_known_length(as_parameter(coefficients, "coefficients"))
+    orders = check_orders(k if is_series(k) else [k], 1, MAX_ORDER_IN_PYMC)
+    d = dimension_of(size, orders)
+    return tensor, check_orders(orders, d, MAX_ORDER_IN_PYMC), d
+
+
 def as_location(mu: Any) -> tuple[Any, int]:
     """Return mu as a tensor whose last axis has a fixed length, and the dimension d."""
-    mu = as_parameter(mu, "mu", as_vectors)
-    length = (mu.type.shape[-1] or int(current_value(mu.shape[-1]))) if mu.ndim else 0
+    mu, length = with_known_length(as_parameter(mu, "mu", as_vectors))
     if length < 2:
         raise ValueError(
             "mu must hold unit vectors of 2 or more coordinates. "
             "For angles, use pc.CircularCardioid, or convert them with pc.from_angles."
         )
-    if mu.type.shape[-1] is None:
-        mu = pt.specify_shape(mu, (*mu.type.shape[:-1], length))
     return mu, length - 1
 
 
@@ -56,6 +72,7 @@ def unpack_known(given: dict[str, Any], vectors: set[str]) -> dict[str, Any]:
         if value is not None and not is_symbolic(value)
     }
     unpack_vectors(**{name: known[name] for name in known if name in vectors})
+    vectors = vectors | {"coefficients"}
     refuse_other_labels(
         {name: (part.axes or ())[: -1 if name in vectors else None] for name, part in known.items()}
     )

@@ -1,22 +1,30 @@
 """The plain Bayesian model."""
 
+import contextlib
 import math
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import check_order, check_sign
+from ...checks._arguments import check_order, check_sign, warn
+from ...checks._cell_values import check_flag
 from ...checks._directions import as_sample
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
 from ...data._counts import Counts
+from ...model._series import SeriesModel
+from ...sphere._harmonics import Orders, spans
 from ...sphere._symmetry import rho_range
 from ._cardioid_counts import CardioidCounts
+from ._count_graphs import constant
 from ._custom import Family
 from ._families import SphericalCardioid, UniformSphere
 from ._graphs import Noise
+from ._positive import positive_series
+from ._series import CardioidSeries
 
 # With more orders than this, the middles of the priors make a series that is negative somewhere.
 _FEW_ORDERS = 4
@@ -49,27 +57,81 @@ def _priors(
     return mu, pm.modelcontext(None).register_rv(rho, f"rho{suffix}", default_transform=transform)
 
 
-def _model_of_counts(counts: Counts, k: Any, sign: int | None) -> pm.Model:
+def _positive_prior(k: Any, d: int) -> Any:
+    orders = check_orders(k if is_series(k) else [k], d, MAX_ORDER_IN_PYMC)
+    ranks = np.arange(1, len(orders) + 1)
+    if d != 1 or orders != tuple(orders[0] * ranks):
+        raise ValueError(
+            "positive=True is for the circle, with the orders 1 to m in turn, such as k=(1, 2, 3), "
+            f"or one multiple of those; got k={k} on S^{d}."
+        )
+    model = pm.modelcontext(None)
+    model.add_coord("coefficient", [f"{wave}_{one}" for one in orders for wave in ("cos", "sin")])
+    z = pm.Normal("z", 0, np.repeat(2 / np.sqrt(ranks), 2), dims="coefficient")
+    beta = pm.Deterministic("coefficients", positive_series(z), dims="coefficient")
+    for one, span in spans(orders, d).items():
+        cosine, sine = beta[span.start], beta[span.start + 1]
+        angle = pt.arctan2(sine, cosine) / one
+        pm.Deterministic(f"mu_{one}", pt.stack([pt.cos(angle), pt.sin(angle)]), dims="axis")
+        pm.Deterministic(f"rho_{one}", pt.sqrt(cosine**2 + sine**2))
+    return beta
+
+
+def _exposure(counts: Counts) -> Any:
+    """Give the effects a prior that their units do not change, and return their factor."""
+    if (table := counts.covariates).empty:
+        return None
+    pm.modelcontext(None).add_coord("covariate", list(table))
+    scales = np.where(table.nunique() == 2, table.max() - table.min(), 2 * table.std())
+    scaled = pm.Normal("scaled_effects", 0, 2.5, dims="covariate")
+    pm.Deterministic("effects", scaled / scales, dims="covariate")
+    return pt.exp(pt.dot(constant((table - table.mean()).to_numpy() / scales), scaled))
+
+
+def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
+    with contextlib.suppress(ValueError, RuntimeError):  # A prior can do without a unique fit.
+        data = counts._observations.coarse(max(orders), orders)
+        waves = data.design(orders).deviations[:, data.values[0] > 0]
+        if np.linalg.matrix_rank(waves) < len(waves):
+            return
+        if SeriesModel(orders, counts.d, None).estimate(data).at_boundary:
+            remedy = "Pass positive=True." if counts.d == 1 else "Use pc.bootstrap_fit."
+            warn(
+                "The fit of this series is at the boundary: its density touches 0. This model's "
+                f"sampler diverges there, and its prior stops each rho at 1. {remedy}"
+            )
+
+
+def _model_of_counts(counts: Counts, k: Any, sign: int | None, positive: bool) -> pm.Model:
     d, size = counts.d, len(counts.values)
     with pm.Model(coords={"cell": counts.index, "axis": range(d + 1)}) as model:
-        if is_series(k):
+        if positive:
+            pattern = {"coefficients": _positive_prior(k, d)}
+        elif is_series(k):
             orders = check_orders(k, d, MAX_ORDER_IN_PYMC)
             terms = [_priors(one, d, sign, f"_{one}", len(orders)) for one in orders]
-            mu, rho = map(list, zip(*terms, strict=True))
+            pattern = dict(zip(("mu", "rho"), map(list, zip(*terms, strict=True)), strict=True))
         else:
-            mu, rho = _priors(check_order(k, MAX_ORDER_IN_PYMC), d, sign)
+            pattern = dict(
+                zip(("mu", "rho"), _priors(check_order(k, MAX_ORDER_IN_PYMC), d, sign), strict=True)
+            )
         # At the middle of this prior the counts vary twice as much as Poisson counts do.
         alpha = (
             pm.LogNormal("alpha", math.log(counts.n / size), 3) if counts.overdispersed else None
         )
-        CardioidCounts(
-            "x", mu, rho, k, cells=counts, alpha=alpha, observed=counts.values, dims="cell"
-        )
+        options = {"cells": counts, "exposure": _exposure(counts), "alpha": alpha, "dims": "cell"}
+        CardioidCounts("x", k=k, observed=counts.values, **pattern, **options)
+    if is_series(k) and not positive:
+        _warn_at_the_boundary(counts, orders)
     return model
 
 
 def cardioid_model(
-    x: ArrayLike | Counts, k: int | tuple[int, ...] = 1, *, sign: int | None = None
+    x: ArrayLike | Counts,
+    k: int | tuple[int, ...] = 1,
+    *,
+    sign: int | None = None,
+    positive: bool = False,
 ) -> pm.Model:
     """Build the model of one cardioid or of a series, with uniform priors on mu and rho.
 
@@ -83,28 +145,36 @@ def cardioid_model(
     sign : {None, 1, -1}
         Restrict rho to one sign. For odd k, and on the circle, mu absorbs the sign: `sign` is then
         ignored, and rho is in [0, 1].
+    positive : bool
+        On the circle, use `positive_series`, which suits a density that comes near 0. Its free
+        variable ``z`` has a normal prior, and ``coefficients``, ``mu_1``, ``rho_1`` and so on
+        follow.
 
     Returns
     -------
     pymc.Model
         With the free variables ``mu`` and ``rho``, and the observed ``x``. A series has ``mu_1``,
         ``rho_1``, ``mu_2`` and so on. Overdispersed counts add ``alpha``, with a log-normal prior
-        around the mean count.
+        around the mean count. Covariates add ``effects``, in their own units, with a normal prior
+        of standard deviation 2.5 for an indicator, or for two standard deviations of a covariate.
 
     Examples
     --------
     >>> pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2).free_RVs
     [mu, rho]
     """
+    sign, positive = check_sign(sign), check_flag(positive, "positive")
     if isinstance(x, Counts):
-        return _model_of_counts(x, k, check_sign(sign))
-    x, sign = as_sample(x), check_sign(sign)
+        return _model_of_counts(x, k, sign, positive)
+    x = as_sample(x)
     n, size = x.shape
-    if is_series(k):
+    if is_series(k) and not positive:
         highest = max(check_orders(k, size - 1, MAX_ORDER_IN_PYMC))
-        return _model_of_counts(Counts.from_events(x, max_order=highest), k, sign)
-    order = check_order(k, MAX_ORDER_IN_PYMC)
+        return _model_of_counts(Counts.from_events(x, max_order=highest), k, sign, positive)
     with pm.Model(coords={"point": range(n), "axis": range(size)}) as model:
-        mu, rho = _priors(order, size - 1, sign)
-        SphericalCardioid("x", mu, rho, order, observed=x, dims=("point", "axis"))
+        if positive:
+            CardioidSeries("x", _positive_prior(k, size - 1), k, observed=x, dims=("point", "axis"))
+        else:
+            mu, rho = _priors(order := check_order(k, MAX_ORDER_IN_PYMC), size - 1, sign)
+            SphericalCardioid("x", mu, rho, order, observed=x, dims=("point", "axis"))
     return model

@@ -69,6 +69,8 @@ class Term(NamedTuple):
 def terms_in(rv: Any) -> list[Term]:
     terms = []
     for usage in _all_usages(rv):
+        if usage.family.signature.startswith("(c)"):  # Coefficients have no location.
+            continue
         if usage.is_of_counts:
             (mu, rho), fixed = usage.params[:2], usage.family.fixed
             orders, d = enumerate(fixed["design"].orders), fixed["cells"].grid.d

@@ -12,7 +12,7 @@ from ...compute._parallel import StopFlag
 from ...compute._vectors import lengths
 from ...data._cell_counts import CellCounts
 from ...data._points import Points
-from ...distribution._batches import CardioidBatch, SeriesBatch
+from ...distribution._batches import CardioidBatch, LawBatch, SeriesBatch
 from ...inference.gof._averages import average_against_reference
 from ...inference.gof._histogram_statistics import count_bins
 from ...inference.gof._point_statistics import WEIGHTS
@@ -35,12 +35,16 @@ def _as_rows(values: np.ndarray, d: int | None) -> np.ndarray:
 
 
 def _exact(pair: np.ndarray, usage: Usage, params: list[np.ndarray], statistics: Any) -> Any:
-    """Return the task for the exact law, which exists if all the rows share one mu."""
-    mu = _as_rows(params[0], usage.d)
-    if (mu != mu[0]).any():
+    """Return the task for the exact law, of a series or of cardioids that share one mu."""
+    # The density is linear in rho and the coefficients, so the pooled rows follow their mean.
+    laws: LawBatch
+    if orders := usage.family.fixed.get("orders"):
+        beta = params[0].reshape(-1, params[0].shape[-1]).mean(axis=0, dtype=float)
+        laws = SeriesBatch(np.tile(beta, (2, 1)), orders, pair.shape[-1] - 1)
+    elif ((mu := _as_rows(params[0], usage.d)) != mu[0]).any():
         return None
-    # The density is linear in rho, so the pooled rows follow the cardioid of the mean rho.
-    laws = CardioidBatch(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), usage.k)
+    else:
+        laws = CardioidBatch(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), usage.k)
     task = functools.partial(statistics, Points(pair), laws)
     return lambda stop: task(stop)[:, 0]
 
@@ -76,8 +80,9 @@ class OfDirections:
         self._usage = usage = usages_in(rv)[0]
         x = _as_rows(observed_directions(model, rv), usage.d)
         require_rows(x, 2, rv.name)
-        is_cardioid = family_of(rv.owner.op) and "k" in usage.family.fixed
-        self.data, self.k, self.size = Points(x[None]), usage.k, x.size
+        is_cardioid = family_of(rv.owner.op) and usage.family.fixed.keys() & {"k", "orders"}
+        self.data, self.size = Points(x[None]), x.size
+        self.k = max(usage.family.fixed.get("orders", [usage.k]))
         self.data.warn_about_ties()
         self.outputs = [rv, *usage.params] if is_cardioid else [rv]
         self._rng, self._is_mixture = rng, isinstance(rv.owner.op, MixtureRV)
@@ -113,14 +118,21 @@ class OfCounts:
         fixed, counts = usage.family.fixed, observed_counts(model, rv, usage)
         self._orders, self._groups = fixed["design"].orders, counts.shape[:-1]
         self.k, self.size = max(self._orders), counts.size
-        self.outputs = [rv, Means(*usage.params, **fixed).beta]
+        means, self._own_shares = Means(*usage.params, **fixed), fixed["design"].shares
+        self.outputs = [rv, means.beta, *[means.shares] * fixed["is_exposed"]]
         self.data = CellCounts(counts.reshape(-1, counts.shape[-1]).astype(float), fixed["cells"])
 
     def task(self, draw: Callable[[], list[np.ndarray]], statistics: Any) -> Task:
         """Draw a replicate, and return the work that gives the two discrepancies."""
-        replicate, beta = draw()
-        beta = np.broadcast_to(beta, (2, *self._groups, beta.shape[-1])).reshape(-1, beta.shape[-1])
+        replicate, *params = draw()
+        beta, *shares = (
+            np.broadcast_to(one, (2, *self._groups, one.shape[-1])).reshape(-1, one.shape[-1])
+            for one in params
+        )
+        exposures = shares[0] / self._own_shares if shares else None
         values = np.vstack([self.data.values, replicate.reshape(self.data.values.shape)])
-        samples = CellCounts(values, self.data.cells).coarse(self.k, self._orders)
+        samples = CellCounts(values, self.data.cells, exposures=exposures).coarse(
+            self.k, self._orders
+        )
         laws = SeriesBatch(beta.astype(float), self._orders, self.data.d)
         return lambda stop: statistics(samples, laws, stop).reshape(2, -1).mean(axis=1)

@@ -52,9 +52,9 @@ def posterior_predictive_check(
     """Check a Bayesian model by the projected-ecdf discrepancy.
 
     For each of some posterior draws, this compares the data, and a replicate of them, with that
-    draw's own projected law. The law is exact for cardioids that share one mu, and simulated for
-    other models, such as mixtures. All the rows are pooled. For counts, the discrepancy is the mean
-    over the groups.
+    draw's own projected law. The law is exact for a series and for cardioids that share one mu,
+    and simulated for other models, such as mixtures. All the rows are pooled. For counts, the
+    discrepancy is the mean over the groups.
 
     Parameters
     ----------

@@ -15,7 +15,8 @@ def _summed(rv: Any, value: Any) -> Any:
     usage = counts_in(rv)
     if not usage or not isinstance(value, pt.TensorConstant) or rv.ndim > 1 or value.ndim > 1:
         return None
-    if not (usage.family.fixed["is_poisson"] and can_interpolate(usage.family.fixed["design"])):
+    fixed = usage.family.fixed
+    if fixed["is_exposed"] or not (fixed["is_poisson"] and can_interpolate(fixed["design"])):
         return None
     family = replace(usage.family, logp=logp_of_all_cells).given(counts=value.data)
     return family.dist(*usage.params, size=value.data.shape)

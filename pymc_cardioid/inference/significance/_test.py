@@ -20,13 +20,12 @@ from ...distribution._laws import Law, check_distribution, uniform_law
 from ...model._cardioid import CardioidModel
 from ...model._door import FreeModel, check_model
 from ...model._likelihood import gains
-from ...model._score_test import Scores
 from .._bootstrap import bootstrap, check_binned, count_reaching
 from .._fit import warn_about
-from .._sign_flips import flip_scores
 from .._summary import fit_model, signal_scores
 from ._far_tail import Tail, choose_tail, limit_tail
 from ._result import LikelihoodRatioResult
+from ._scores import judge_scores
 
 _ROUNDING = 1e-9
 
@@ -39,20 +38,12 @@ def _twice_the_gain(null: Law, samples: Observations, laws: LawBatch, stop: Stop
 def _by_scores(
     data: Observations, model: FreeModel, null: Law, plan: Resampling, bar: ProgressBar
 ) -> tuple[float, np.ndarray, Tail]:
-    """Return Q, its value for each flip of the clusters' signs, and its p-value."""
     with SERIAL_BLAS:
-        scores = Scores.of(raw := signal_scores(data, model, null))
-    sums, is_unchanged = flip_scores(raw, plan, bar)
-    statistic, resampled, (count, size) = scores.statistic, (sums**2).sum(axis=1), scores.rows.shape
-    limit = Tail(scores.pvalue, f"the Beta law of {size} coefficient(s) in {count:,} clusters")
-    side = sum(model.search_range) if isinstance(model, CardioidModel) else 0
-    if side and size and model.mu is not None and not np.any(null.rho):  # The test has one side.
-        statistic *= bool(side * raw.sum() > 0)
-        resampled *= side * sums[:, 0] > 0
-        limit = Tail(limit.pvalue / 2 if statistic else 1.0, f"half of {limit.method}")
-    reached = resampled >= statistic - _ROUNDING * (1 + statistic)
-    hits, repeats = int(reached.sum()), int((reached & is_unchanged).sum())
-    return statistic, resampled, choose_tail(hits, plan.n_resamples, limit, repeats, "sign flips")
+        scores = signal_scores(data, model, null)
+    # With a known axis and sign, the test has one side.
+    if isinstance(model, CardioidModel) and model.mu is not None and not np.any(null.rho):
+        return judge_scores(scores, plan, bar, side=sum(model.search_range))
+    return judge_scores(scores, plan, bar)
 
 
 def likelihood_ratio_test(

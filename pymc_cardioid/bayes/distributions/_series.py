@@ -1,0 +1,166 @@
+"""The PyMC distribution of a series of orders, with its graphs."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pytensor.tensor.shape import SpecifyShape
+
+from ...checks._reals import as_reals
+from ...sphere._extremes import even_nodes
+from ...sphere._harmonics import Orders, harmonic_columns, harmonics, spans
+from ...sphere._polynomials import gegenbauer, log_area
+from ._count_graphs import constant
+from ._custom import Family
+from ._families import add_to_model
+from ._graphs import FOR_DRAWS, Noise, is_unit
+from ._inputs import as_coefficients, as_parameter, is_symbolic
+from ._transform import direction_of
+
+# Five rounds narrow a quantile to a millionth of its range, where a chord meets the cdf to 1e-12.
+_SECTIONS, _ROUNDS = 16, 5
+# Rounding may leave a series that touches 0 this far under it.
+_SLACK = 1e-6
+
+
+def _lowest(beta: Any, waves: Any) -> Any:
+    """Return each series' least value at some nodes. For ``table[rows]`` it looks at the table."""
+    op, inputs = (beta.owner.op, beta.owner.inputs) if beta.owner else (None, [])
+    if isinstance(op, SpecifyShape):
+        return _lowest(inputs[0], waves)
+    if type(op).__name__.startswith("AdvancedSubtensor") and len(inputs) == 2 and beta.ndim == 2:
+        table, rows = inputs
+        picks_rows = getattr(op, "idx_list", (0,))[0] == 0 and rows.dtype.startswith("int")
+        if picks_rows and table.ndim == 2 and rows.ndim == 1:
+            return _lowest(table, waves)[rows]
+    return 1 + pt.dot(beta, waves).min(axis=-1)
+
+
+def _checked(result: Any, beta: Any, orders: Orders, d: int, **how: bool) -> Any:
+    waves = constant(harmonics(even_nodes(max(orders), d), orders, axis=0))
+    message = "the series is nowhere negative: make its coefficients by pc.positive_series"
+    return check_parameters(result, _lowest(beta, waves) >= -_SLACK, msg=message, **how)
+
+
+def _logp(value: Any, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
+    x = direction_of(value)
+    waves = pt.stack([one for k in orders for one in harmonic_columns(x, k, d, pt)], axis=-1)
+    ratio = 1 + pt.sum(beta * waves, axis=-1)
+    logp = pt.switch(is_unit(value) & (ratio > 0), pt.log(pt.abs(ratio)) - log_area(d), -np.inf)
+    return _checked(logp, beta, orders, d)
+
+
+def _quantile(cdf: Callable[[Any], Any], share: Any, low: float, width: float) -> Any:
+    """Invert a cdf, which takes points on a further last axis."""
+    start, ranks = pt.full_like(share, low), np.arange(1, _SECTIONS)
+    for _ in range(_ROUNDS):
+        width /= _SECTIONS
+        start += width * pt.sum(cdf(start[..., None] + width * ranks) < share[..., None], axis=-1)
+    ends = cdf(start[..., None] + np.array([0, width]))
+    part = (share - ends[..., 0]) / pt.maximum(ends[..., 1] - ends[..., 0], 1e-30)
+    return start + width * pt.clip(part, 0, 1)
+
+
+def _draw_angle(noise: Noise, cosines: Any, sines: Any, orders: Any) -> Any:
+    """Draw from the series of the circle whose coefficients lie on the last axes."""
+    orders = np.asarray(orders)
+
+    def cdf(angles: Any) -> Any:
+        phases = angles[..., None] * orders
+        waves = cosines[..., None, :] * pt.sin(phases) + sines[..., None, :] * (1 - pt.cos(phases))
+        return (angles + pt.sum(waves / orders, axis=-1)) / math.tau
+
+    return _quantile(cdf, noise.draw(pm.Uniform), 0, math.tau)
+
+
+def _draw(noise: Noise, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
+    """Invert the cdf: on S^2 that of the height, and then that of the longitude at that height."""
+    beta = _checked(beta, beta, orders, d, **FOR_DRAWS)
+    if d == 1:
+        angle = _draw_angle(noise, beta[..., ::2], beta[..., 1::2], orders)
+        return pt.stack([pt.cos(angle), pt.sin(angle)], axis=-1)
+    places = spans(orders, d)
+
+    def cdf(z: Any) -> Any:
+        areas = {
+            k: (gegenbauer(z, k + 1, 2) - gegenbauer(z, k - 1, 2)) / (2 * k + 1) for k in orders
+        }
+        return (z + 1 + sum(beta[..., places[k].stop - 1, None] * areas[k] for k in orders)) / 2
+
+    z = _quantile(cdf, noise.draw(pm.Uniform), -1, 2)
+    radius, highest = pt.sqrt(pt.maximum(1 - z**2, 0)), max(orders)
+    meridian, level, terms = pt.stack([radius, 0 * z, z], axis=-1), 1, 0
+    for k, span in places.items():
+        *profiles, zonal = harmonic_columns(meridian, k, d, pt)
+        level += beta[..., span.stop - 1] * zonal
+        own = beta[..., span.start : span.stop - 1] * pt.stack(
+            [profiles[at // 2 * 2] for at in range(2 * k)], axis=-1
+        )
+        terms += pt.dot(own, constant(np.eye(2 * k, 2 * highest)))
+    terms /= pt.maximum(level, 1e-30)[..., None]
+    angle = _draw_angle(noise, terms[..., ::2], terms[..., 1::2], range(1, highest + 1))
+    return pt.stack([radius * pt.cos(angle), radius * pt.sin(angle), z], axis=-1)
+
+
+def _support_point(beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
+    nodes = even_nodes(max(orders), d)
+    return constant(nodes)[pt.dot(beta, constant(harmonics(nodes, orders, axis=0))).argmax(axis=-1)]
+
+
+_SERIES = Family("CardioidSeries", "(c),(p)->(p)", _draw, _logp, _support_point)
+
+
+class CardioidSeries(pm.Distribution):
+    """Unit vectors with the density ``(1 + coefficients @ Y(x)) / area``, on the circle or S^2.
+
+    Its draws invert the cdf, so they are exact and need no rejection.
+
+    Parameters
+    ----------
+    name : str
+        The name of the variable.
+    coefficients : tensor_like, shape (..., p)
+        In the layout of `FrozenSeries`. Their number tells the sphere. A series that is negative
+        somewhere has the log-density ``-inf``. On the circle, `positive_series` gives none such.
+    k : int or tuple of int
+        The order, or the orders.
+    **kwargs
+        As for any PyMC distribution: ``observed``, ``shape``, ``dims`` and so on.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> night = pc.from_angles([22, 23, 1, 4], unit=24)
+    >>> with pm.Model():
+    ...     z = pm.Normal("z", shape=4)
+    ...     pc.CardioidSeries("x", pc.positive_series(z), k=(1, 2), observed=night)
+    x
+    """
+
+    def __new__(
+        cls, name: str, coefficients: Any, k: Any, *, observed: Any = None, **kwargs: Any
+    ) -> Any:
+        """Add a variable to the model in context."""
+        _, orders, d = as_coefficients(coefficients, k)
+        if not is_symbolic(coefficients):
+            waves = harmonics(even_nodes(max(orders), d), orders, axis=0)
+            if (lowest := 1 + (as_reals(coefficients, "coefficients") @ waves).min()) < -_SLACK:
+                raise ValueError(
+                    f"These coefficients make the density negative: it falls to {lowest:.3g} times "
+                    "the uniform one. Shrink them, or make them by pc.positive_series."
+                )
+        given = {"coefficients": coefficients}
+        return add_to_model(cls, name, given, d, k=k, observed=observed, **kwargs)
+
+    @classmethod
+    def dist(cls, coefficients: Any, k: Any, **kwargs: Any) -> Any:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+        beta, orders, d = as_coefficients(coefficients, k)
+        # The second parameter has no values that matter. It tells PyMC the length.
+        return _SERIES.given(orders=orders, d=d).dist(
+            beta, as_parameter(np.zeros(d + 1), "shape"), **kwargs
+        )

@@ -1,0 +1,61 @@
+"""The cells that groups have in common, if they have any such."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data._cell_counts import CellCounts
+from ...data._cells import Cells
+from ...data._events import CELLS_PER_ORDER
+from ...sphere._grids import Arcs, Detectors, Pixels, Tiling, centers_of, pixel_numbers
+
+
+class CommonCells(NamedTuple):
+    """Which of them each group's own cells are, and their centres."""
+
+    places: list[np.ndarray]
+    centers: np.ndarray
+
+
+def _numbered(keys: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return each key's number among the distinct ones, and where each of those first stands."""
+    _, first, numbers = np.unique(np.concatenate(keys), True, True, axis=0)
+    return np.split(numbers.ravel(), np.cumsum([len(one) for one in keys])[:-1]), first
+
+
+def _of_events(groups: list[Cells]) -> CommonCells:
+    """Use the cells of the coarsest group, since our own cells nest."""
+    d = groups[0].grid.d
+    level = round(math.log2(min(one.finest_order for one in groups) * CELLS_PER_ORDER[d]))
+    keys = [Tiling(d, level).locate(one.centers) for one in groups]
+    places, first = _numbered(keys)
+    return CommonCells(places, centers_of(Tiling(d, level).cells(np.concatenate(keys)[first])))
+
+
+def common_cells(groups: list[CellCounts]) -> CommonCells | None:
+    """Return None unless the groups are all events, or all on one grid."""
+    cells = [one.cells for one in groups if isinstance(one.cells, Cells)]
+    grids, are_events = [one.grid for one in cells], {one.finest_order < math.inf for one in cells}
+    if are_events == {True}:
+        return _of_events(cells)
+    if len(are_events) > 1 or len({(type(one), getattr(one, "nside", 0)) for one in grids}) > 1:
+        return None
+    centers = np.vstack([one.centers for one in cells])
+    if isinstance(grids[0], Pixels):
+        nside = grids[0].nside
+        places, first = _numbered([pixel_numbers(one.centers, nside, False) for one in cells])
+        return CommonCells(places, centers[first])
+    widths = [one.sizes * isinstance(one, Arcs) for one in grids]
+    keys = [
+        np.column_stack(pair).round(8) + 0.0
+        for pair in zip([one.centers for one in cells], widths, strict=True)
+    ]
+    places, first = _numbered(keys)
+    if isinstance(grids[0], Detectors):
+        users = np.bincount(np.concatenate([np.unique(one) for one in places]))
+        is_one_grid = all(np.mean(users[one] > 1) >= 0.5 for one in places)
+    else:
+        arcs = Arcs(*(np.concatenate(part)[first] for part in zip(*grids, strict=True)))
+        is_one_grid = arcs.are_apart()
+    return CommonCells(places, centers[first]) if is_one_grid else None

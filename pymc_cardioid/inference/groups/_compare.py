@@ -1,0 +1,158 @@
+"""The public comparison of groups."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from ...checks._arguments import Seed
+from ...checks._unpack import check_frames
+from ...compute._progress import ProgressBar
+from ...compute._resampling import Resampling
+from ...data._cell_counts import CellCounts
+from ...data._counts import Counts
+from ...data._points import Points
+from ...results._groups import GroupComparison
+from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits
+from .._fit import warn_about
+from ._common_cells import common_cells
+from ._fits import compare_fits
+from ._labels import NothingInCommonError, Verdict, compare_labels
+
+_MOST_GROUPS = 50
+
+
+def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
+    if not isinstance(groups, Mapping):
+        raise TypeError(
+            "groups must be a dict from names to points or Counts, such as {'spring': a, 'fall': "
+            f"b}}; got {type(groups).__name__}."
+        )
+    if not 2 <= len(groups) <= _MOST_GROUPS:
+        raise ValueError(
+            f"groups must hold from two groups to the limit of {_MOST_GROUPS}; got "
+            f"{list(groups)[:5]}. To test one group for a pattern, use pc.likelihood_ratio_test."
+        )
+    # Sky coordinates in different frames would differ for that alone.
+    check_frames(
+        {
+            f"Group {name!r}": getattr(x, "frame", x)
+            for name, x in groups.items()
+            if hasattr(type(x), "transform_to")
+        }
+    )
+    fitted: dict[Any, Fitted] = {}
+    for name, x in groups.items():
+        try:
+            fitted[name] = fit_on_low_sphere(x, k)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Group {name!r}: {error}") from None
+        if fitted[name].data.d != fitted[first := next(iter(fitted))].data.d:
+            raise ValueError(
+                f"Group {name!r} lies on S^{fitted[name].data.d}, and group {first!r} on "
+                f"S^{fitted[first].data.d}. They must agree."
+            )
+    periods = {
+        name: x._cells.dates.period
+        for name, x in groups.items()
+        if isinstance(x, Counts) and x._cells.dates
+    }
+    if len(set(periods.values())) > 1:
+        raise ValueError(f"The groups have different periods: {periods}. They must agree.")
+    return fitted
+
+
+def _counted(group: Fitted) -> CellCounts:
+    data: Any = group.data
+    if isinstance(data, Points):
+        return Counts.from_events(
+            data.x[0], max_order=max(group.model.highest_order, 10)
+        )._observations
+    return data
+
+
+def _compare(
+    groups: dict[Any, Fitted], counted: dict[Any, CellCounts], plan: Resampling, bar: ProgressBar
+) -> Verdict:
+    own = {repr(name): counted[name] for name in groups}
+    has_labels = not any(one.regressors or one.overdispersed for one in own.values())
+    if has_labels and (common := common_cells(list(own.values()))):
+        return compare_labels(own, common, next(iter(groups.values())).model.orders, plan, bar)
+    bar.advance(plan.n_resamples)
+    return compare_fits({repr(name): one for name, one in groups.items()}, plan)
+
+
+def _holm(pvalues: np.ndarray) -> np.ndarray:
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    factors = np.count_nonzero(~np.isnan(pvalues)) - np.arange(len(pvalues))
+    adjusted[order] = np.minimum(np.maximum.accumulate(factors * pvalues[order]), 1)
+    return adjusted
+
+
+def compare_groups(
+    groups: Mapping[Any, Any],
+    k: int | tuple[int, ...] = 1,
+    *,
+    n_resamples: int = 999,
+    rng: Seed = None,
+    workers: int | Executor = -1,
+    progressbar: bool = True,
+) -> GroupComparison:
+    """Test whether two or more groups share one pattern, whatever their totals.
+
+    Points, events, and counts on one grid are compared by their labels, which holds whatever the
+    shared pattern is. Other groups, and those with covariates or overdispersion, are compared by
+    their fits, which trusts the orders to be complete.
+
+    Parameters
+    ----------
+    groups : dict
+        From names to unit vectors or `Counts`, on the circle or S^2. Each has its own mask,
+        exposure and clusters. The same cluster label in two groups means the same cluster.
+    k : int or tuple of int
+        The orders in which the groups may differ. An order is compared in all its coefficients.
+    n_resamples, rng, workers, progressbar
+        As in `gof_test`.
+
+    Returns
+    -------
+    GroupComparison
+        With ``statistic``, ``pvalue``, ``method``, ``null_distribution``, ``pairs``, ``fits`` and
+        ``ensembles``.
+
+    Examples
+    --------
+    >>> comets = {kind: pc.load_comets(kind)[["x", "y", "z"]] for kind in ("long", "short")}
+    >>> pc.compare_groups(comets, rng=1).pvalue < 1e-6
+    True
+    """
+    plan, fitted = check_plan(n_resamples, rng, workers, progressbar), _fit_each(groups, k)
+    for name, one in fitted.items():
+        warn_about(one.fit, f"Group {name!r}: ")
+    counted, pairs = (
+        {name: _counted(one) for name, one in fitted.items()},
+        list(itertools.combinations(fitted, 2)),
+    )
+
+    def pvalue_of(pair: tuple[Any, Any]) -> float:
+        try:
+            return _compare({name: fitted[name] for name in pair}, counted, plan, bar).tail.pvalue
+        except NothingInCommonError:
+            return math.nan
+
+    with plan.bar(len(fitted) + 1 + len(pairs) * (len(pairs) > 1)) as bar:
+        statistic, null, tail, method = _compare(fitted, counted, plan, bar)
+        pvalues = [tail.pvalue] if len(pairs) == 1 else [pvalue_of(pair) for pair in pairs]
+        ensembles = dict(zip(fitted, resample_fits(list(fitted.values()), plan, bar), strict=True))
+    curves = {name: one._curves.take([0]) for name, one in ensembles.items()}
+    overlaps = [float(curves[first].overlaps(curves[second])[0]) for first, second in pairs]
+    table = dict(
+        zip(pairs, zip(_holm(np.array(pvalues)).tolist(), overlaps, strict=True), strict=True)
+    )
+    fits, method = {name: one.fit for name, one in fitted.items()}, f"{method}, by {tail.method}"
+    return GroupComparison(
+        statistic, tail.pvalue, method, null, fits, ensembles, tail.is_bound, table
+    )

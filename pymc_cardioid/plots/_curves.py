@@ -1,0 +1,129 @@
+"""Fitted curves of the circle on straight axes, as a paper shows them."""
+
+import calendar
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..checks._angles import check_turn
+from ..data._counts import Counts
+from ..distribution._series import series_of_coefficients
+from ..results._ensemble import Ensemble
+from ..sphere._coordinates import circle_points
+from ._rates import binned_rates
+from ._style import GROUPS, REFERENCE, get_axes
+
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
+_MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
+_MARKERS = "os^Dv<>"
+_AROUND = np.linspace(0, math.tau, 721)
+
+
+def _by_name(ensembles: Any, data: Any) -> tuple[dict[Any, Ensemble], dict[Any, Any]]:
+    if not isinstance(ensembles, Mapping):
+        ensembles, data = {"fit": ensembles}, None if data is None else {"fit": data}
+    if not ensembles or not all(isinstance(one, Ensemble) for one in ensembles.values()):
+        raise TypeError(
+            "ensembles must be one pc.Ensemble or a dict of them, such as the result of "
+            "pc.bootstrap_fit, or the .ensembles of pc.compare_groups."
+        )
+    if any(one.d != 1 for one in ensembles.values()):
+        raise ValueError("plot_curves is for the circle. On S^2, use pc.plot_directions.")
+    if data is not None and not (isinstance(data, Mapping) and data.keys() <= ensembles.keys()):
+        raise ValueError(f"data must be a dict by the ensembles' names, {list(ensembles)}.")
+    return dict(ensembles), dict(data or {})
+
+
+def _label_axis(ax: Any, turn: float) -> None:
+    per = {24: "hour", 12: "month", 7: "day", 360: "degree", math.tau: "radian"}.get(turn, "unit")
+    if turn == 24:
+        ax.set_xticks(range(0, 25, 3), [f"{hour:02d}:00" for hour in range(0, 25, 3)])
+    elif turn in (7, 12) or 365 <= turn <= 366:
+        names = list(calendar.day_abbr) if turn == 7 else calendar.month_abbr[1:]
+        edges = np.arange(turn + 1) if turn < 365 else _MONTH_EDGES * turn
+        ax.set_xticks(edges, [""] * len(edges))
+        ax.set_xticks((edges[1:] + edges[:-1]) / 2, names, minor=True)
+        ax.tick_params(axis="x", which="minor", length=0, pad=6)
+        per = "day" if turn > 12 else per
+    else:
+        ax.set_xticks(np.linspace(0, turn, 5), [f"{tick:.3g}" for tick in np.linspace(0, turn, 5)])
+        ax.set_xlabel("angle" if per != "unit" else "phase")
+    ax.set(xlim=(0, turn), ylabel=f"share of the events per {per}")
+    if turn == 24:
+        ax.set_xlabel("time of day")
+
+
+def _draw_rates(
+    ax: Any, x: Any, ensemble: Ensemble, scale: float, nudge: float, **style: Any
+) -> None:
+    counts = x if isinstance(x, Counts) else Counts.from_events(x)
+    law = series_of_coefficients(ensemble._curves.coefficients[0], ensemble._orders, 1)
+    middles, widths, heights, errors = binned_rates(counts, counts._under(law)[0], law, 24)
+    places = (middles + nudge * widths) % math.tau * scale
+    style |= {"ls": "", "ms": 4, "mfc": "white", "elinewidth": 0.7, "alpha": 0.9}
+    ax.errorbar(places, heights / scale, np.nan_to_num(errors) / scale, **style)
+
+
+def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any = None) -> Any:
+    """Plot curves of the circle with their 95 % bands, and the overlap if there are two.
+
+    Parameters
+    ----------
+    ensembles : Ensemble or dict of them
+        From `bootstrap_fit`, `compare_groups` or a posterior.
+    unit : {"deg", "rad"} or float, optional
+        The length of a turn. 24 labels hours, 7 weekdays, and 12 or 365.25 months.
+    data : array_like or Counts, or dict of them, optional
+        Drawn as rates with one standard error, after the exposure and any effects are taken out.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(500, random_state=1)
+    >>> pc.plot_curves(pc.bootstrap_fit(x, rng=1), unit=24, data=x).get_xlabel()
+    'time of day'
+    """
+    ensembles, data = _by_name(ensembles, data)
+    turn = math.tau if unit is None else check_turn(unit).length
+    ax, scale, points = (
+        get_axes(ax, "rectilinear", (7, 4.2)),
+        turn / math.tau,
+        circle_points(_AROUND),
+    )
+    places, curves = _AROUND * scale, [one.pdf(points) / scale for one in ensembles.values()]
+    for rank, (name, ensemble) in enumerate(ensembles.items()):
+        color, own = GROUPS[rank % len(GROUPS)], rank % len(_DASHES)
+        band = np.array(ensemble.band(points)) / scale
+        ax.fill_between(places, *band, color=color, alpha=0.2, lw=0)
+        (line,) = ax.plot(places, curves[rank], color=color, ls=_DASHES[own], lw=2, label=str(name))
+        if name in data:
+            nudge = 0.4 * ((rank + 0.5) / len(ensembles) - 0.5)
+            _draw_rates(ax, data[name], ensemble, scale, nudge, color=color, marker=_MARKERS[own])
+            line.set(marker=_MARKERS[own], markevery=[], ms=4, mfc="white")
+    if len(curves) == 2:
+        shared = np.minimum(*curves)
+        style = {
+            "facecolor": "none",
+            "edgecolor": REFERENCE,
+            "hatch": "///",
+            "lw": 0,
+            "alpha": 0.45,
+        }
+        ax.fill_between(
+            places, shared, label=f"overlap, {shared[1:].mean() * turn:.2f}", zorder=0, **style
+        )
+    if len(curves) == 2 or ax.get_ylim()[0] < 0:
+        ax.set_ylim(bottom=0)
+    _label_axis(ax, turn)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=min(len(curves) + 1, 4), frameon=False
+    )
+    return ax
