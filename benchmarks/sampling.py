@@ -1,4 +1,4 @@
-"""pc.sample against an earlier commit of this package, and against plain pm.sample.
+"""pc.sample against plain pm.sample, or against another commit of this package.
 
 Each job runs in a process of its own, on one core, after a short run that fills the compiler's
 cache. The times include building the steps, and the pilots. The jobs take turns for a few rounds,
@@ -13,6 +13,7 @@ import runpy
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -62,9 +63,7 @@ def time_check() -> list[float]:
         pm.Mixture("x", [0.9, 0.1], [background, pc.VonMisesFisher.dist([1, 0, 0], 9)], observed=x)
         check = partial(pc.posterior_predictive_check, idata, random_seed=1)
         check(n_draws=2)
-        results = []
-        elapsed = seconds(lambda: results.append(check(n_draws=200)))
-    return [elapsed / 200, float(np.mean(results[0].observed))]
+        return [seconds(lambda: check(n_draws=200)) / 200]
 
 
 def in_process(source: Path, *job: str) -> list[float]:
@@ -78,12 +77,12 @@ def with_range(ratios: np.ndarray) -> str:
     return f"{np.median(ratios):.1f}x ({ratios.min():.1f} to {ratios.max():.1f})"
 
 
-def main(commit: str, models: list[str], rounds: int) -> None:
+def main(commit: str | None, models: list[str], rounds: int) -> None:
     print(describe_machine(), "\n\nSeconds, and effective draws of rho for each second.\n")
-    print(f"| Model | `pm.sample` | {commit} | `pc.sample` | Time saved | Gain in draws |")
-    print("|---|--:|--:|--:|--:|--:|")
-    with earlier_source(commit) as earlier:
-        jobs = [(ROOT, "pm"), (earlier, "pc"), (ROOT, "pc")]
+    print(f"| Model | {commit or '`pm.sample`'} | `pc.sample` | Ratio of times | Ratio of draws |")
+    print("|---|--:|--:|--:|--:|")
+    with earlier_source(commit) if commit else nullcontext(ROOT) as other:
+        jobs = [(other, "pc" if commit else "pm"), (ROOT, "pc")]
         for name in models:
             runs = [
                 [in_process(source, name, sampler, str(seed)) for source, sampler in jobs]
@@ -95,18 +94,15 @@ def main(commit: str, models: list[str], rounds: int) -> None:
                 f"{np.median(elapsed):.1f} s, {np.median(speed):.0f}"
                 for elapsed, speed in zip(times, speeds, strict=True)
             ]
-            ratios = [with_range(times[1] / times[2]), with_range(speeds[2] / speeds[1])]
+            ratios = [with_range(times[1] / times[0]), with_range(speeds[1] / speeds[0])]
             print("|", " | ".join([name, *cells, *ratios]), "|", flush=True)
-        old, new = (in_process(source, "check") for source in (earlier, ROOT))
-    print(
-        f"\nThe check of a mixture, n = 2,000: {1000 * old[0]:.0f} ms and {1000 * new[0]:.0f} ms "
-        f"for each draw ({old[0] / new[0]:.1f}x). Mean discrepancy {old[1]:.2f} and {new[1]:.2f}."
-    )
+    elapsed = in_process(ROOT, "check")[0]
+    print(f"\nThe check of a mixture, n = 2,000: {1000 * elapsed:.0f} ms for each draw.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="fa83517", help="the commit to compare with")
+    parser.add_argument("--commit", help="compare with the pc.sample of this commit")
     parser.add_argument("--models", nargs="*", default=MODELS, choices=MODELS)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--job", nargs="+", help=argparse.SUPPRESS)

@@ -1,7 +1,8 @@
-"""How the season of births changes across the United States.
+"""The season of births in the United States, and how it changes from state to state.
 
-Each state has a yearly and a half-yearly wave, which are partially pooled across the states. The
-births are those of 1969 to 1988, from the Birthdays table of the R package mosaicData.
+First the country's daily counts are fitted with a trend and weekdays, and with years as clusters.
+Then each state has a yearly and a half-yearly wave, which are partially pooled across the states.
+The births are those of 1969 to 1988, from the Birthdays table of the R package mosaicData.
 """
 
 import argparse
@@ -19,6 +20,33 @@ YEAR = 365.25
 births = pc.load_births()
 table = births.pivot(index="state", columns="month", values="births")
 edges = np.r_[0, births.groupby("month")["days"].first().cumsum()]
+
+
+def analyse_days(path: Path) -> None:
+    days = pc.load_births(daily=True)
+    dates = days["date"].dt
+    # Births fell until the mid-1970s and then rose, so the trend needs a bend.
+    bend = ((days["date"] - pd.Timestamp("1975-01-01")).dt.days / YEAR).clip(lower=0)
+    counts = pc.Counts.from_dates(
+        days["births"],
+        days["date"],
+        period="year",
+        trend=True,
+        covariates={"trend since 1975": bend, "weekday": dates.day_name()},
+        clusters=dates.year,
+    )
+    fit, curves = pc.fit(counts, k=(1, 2, 3)), pc.bootstrap_fit(counts, k=(1, 2, 3), rng=1)
+    print(counts, fit, sep="\n")
+    peak, ratio = curves.summary(unit=YEAR).loc[["peak", "peak_to_trough"]].to_numpy()
+    print("Births peak on day {:.0f} ({:.0f} to {:.0f}),".format(*peak), end=" ")
+    print("at {:.3f} ({:.3f} to {:.3f}) times the trough.".format(*ratio))
+    sunday = np.expm1(fit.effects.loc["weekday[Sunday]", ["estimate", "high", "low"]])
+    print("Sundays have {:.1%} ({:.1%} to {:.1%}) fewer births than Fridays.".format(*-sunday))
+    figure, (top, bottom) = plt.subplots(2, figsize=(9, 8), layout="constrained")
+    pc.plot_dates(counts, fit, ax=top).set_title("Daily births in the United States")
+    pc.plot_curves({"season": curves}, unit=YEAR, data={"season": counts}, ax=bottom)
+    figure.savefig(path, dpi=150)
+    print(f"Saved {path}\n")
 
 
 def wave(k: int) -> tuple[pt.TensorVariable, pt.TensorVariable]:
@@ -78,6 +106,8 @@ def draw(summary: pd.DataFrame, path: Path) -> None:
 
 
 def main(draws: int, output: Path) -> None:
+    output.mkdir(parents=True, exist_ok=True)
+    analyse_days(output / "births_daily.png")
     with build_model():
         idata = pc.sample(draws, tune=draws, target_accept=0.9, cores=2, random_seed=1)
         check = pc.posterior_predictive_check(
@@ -95,7 +125,6 @@ def main(draws: int, output: Path) -> None:
     residuals = table / predicted.posterior_predictive["births"].mean(("chain", "draw")).values - 1
     shared = residuals.mean().var(ddof=0) / residuals.to_numpy().var()
     print(f"But {shared:.0%} of the scatter is common to all states: two waves miss a pattern.")
-    output.mkdir(parents=True, exist_ok=True)
     draw(summary, output / "births.png")
     print(f"Saved {output / 'births.png'}")
 
@@ -103,5 +132,5 @@ def main(draws: int, output: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
-    parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
+    parser.add_argument("--output", type=Path, default="figures", help="the folder for the figures")
     main(**vars(parser.parse_args()))

@@ -50,11 +50,46 @@ def test_dipole(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle", "births"])
+@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle"])
 def test_bayesian_examples(run, short_chains, name):
     report, figures = run(f"examples/{name}.py", "--draws", 15)
     assert re.search(r"Bayesian p-value +[01]\.\d+", report)
     assert figures == {f"{name}.png"}
+
+
+def numbers(pattern, report):
+    """Return the numbers that stand at each # of the pattern."""
+    found = re.search(
+        re.escape(pattern).replace(r"\#", r"(-?[\d.]+(?:e-\d+)?)").replace(r"\ ", r"\s+"), report
+    )
+    return [float(number) for number in found.groups()]
+
+
+@pytest.mark.slow
+def test_births(run, short_chains):
+    report, figures = run("examples/births.py", "--draws", 15)
+    days = pc.load_births(daily=True)
+    weekdays = days.groupby(days["date"].dt.day_name())["births"].mean()
+    assert 225 < numbers("peak on day # (", report)[0] < 265
+    assert 1.1 < numbers("at # (", report)[0] < 1.2
+    fewer = 100 - 100 * weekdays["Sunday"] / weekdays["Friday"]
+    assert numbers("Sundays have #%", report) == pytest.approx([fewer], abs=0.3)
+    assert "jackknife over 20 clusters" in report
+    assert re.search(r"Bayesian p-value +[01]\.\d+", report)
+    assert figures == {"births.png", "births_daily.png"}
+
+
+@pytest.mark.slow
+def test_camera_traps(run, short_chains):
+    report, figures = run("examples/camera_traps.py", "--draws", 150)
+    independent, clustered = numbers("#% without clusters, and #% with", report)
+    assert clustered <= 15 < 40 < independent
+    assert numbers("p-value #", report)[0] < 1e-4
+    assert 0.5 < numbers("overlap is # (", report)[0] < 0.7
+    assert numbers("spread is # (", report) == pytest.approx([0.35], abs=0.08)
+    assert (numbers("peak # ", report)[0] + 1) % 24 < 3
+    assert numbers("Bayesian p-value #", report)[0] > 0.05
+    assert figures == {"camera_traps.png"}
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random
 class DataWarning(UserWarning):
     r"""The data show signs of a mistake that can give a false signal.
 
-    The message begins with its cause in brackets, and the manual has an entry for each.
+    The message ends with its cause in brackets, and the manual has an entry for each.
 
     Attributes
     ----------
@@ -28,14 +28,14 @@ class DataWarning(UserWarning):
     --------
     >>> import warnings
     >>> with warnings.catch_warnings():
-    ...     warnings.filterwarnings("ignore", r"\[dispersion", pc.DataWarning)
+    ...     warnings.filterwarnings("ignore", r".*\[dispersion\]", pc.DataWarning)
     ...     fit = pc.fit(pc.Counts.from_bins([90, 20, 80, 30], [0, 6, 12, 18, 24], unit=24))
     """
 
     @property
     def cause(self) -> str:
         """The cause, from the message."""
-        return str(self).partition("]")[0][1:]
+        return str(self).rpartition("[")[2][:-1]
 
 
 def warn(message: str, cause: str | None = None) -> None:
@@ -44,7 +44,7 @@ def warn(message: str, cause: str | None = None) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
-    warning = DataWarning(f"[{cause}] {message}") if cause else UserWarning(message)
+    warning = DataWarning(f"{message} [{cause}]") if cause else UserWarning(message)
     warnings.warn(warning, stacklevel=level)
 
 

@@ -209,11 +209,11 @@ def unpack(thing: Any, name: str) -> Unpacked:
         return _from_columns(zip(thing.column_names, thing.columns, strict=True), name)
     if _has(thing, "jd1", "to_value", "scale"):  # An astropy Time, on the clock of its own scale.
         return _from_array(thing.to_value("datetime64"), name)
+    if _has(thing, "magnitude", "units"):  # pint
+        return _with_unit(unpack(thing.magnitude, name), thing.units)
     if _has(thing, "compute", "__dask_graph__"):  # NumPy would be given its values alone.
         _check_size(math.prod(thing.shape) if _has(thing, "chunksize") else 0, name)
         return unpack(thing.compute(), name)
-    if _has(thing, "magnitude", "units"):  # pint
-        return _with_unit(unpack(thing.magnitude, name), thing.units)
     if isinstance(thing, list | tuple) and _holds_more_than_values(thing):
         return _from_cells(thing, name)
     # Polars and Arrow would give NumPy a time with a zone in UTC.

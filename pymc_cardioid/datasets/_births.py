@@ -1,12 +1,19 @@
-"""Births in the United States, by state and month."""
+"""Births in the United States, by state and month, or by day."""
 
 from importlib import resources
 
 import pandas as pd
 
+from ..checks._cell_values import check_flag
 
-def load_births() -> pd.DataFrame:
+
+def load_births(*, daily: bool = False) -> pd.DataFrame:
     """Load the births in each US state and calendar month, summed over 1969 to 1988.
+
+    Parameters
+    ----------
+    daily : bool
+        Load instead the whole country's ``births`` on each ``date`` of those years.
 
     Returns
     -------
@@ -16,7 +23,8 @@ def load_births() -> pd.DataFrame:
 
     Notes
     -----
-    The source is the ``Birthdays`` table of the R package mosaicData.
+    The source is the ``Birthdays`` table of the R package mosaicData. The daily table leaves
+    out its few records whose date does not exist.
 
     Examples
     --------
@@ -27,5 +35,6 @@ def load_births() -> pd.DataFrame:
     >>> print(f"{pc.fit(counts, k=(1, 2)).rho[0]:.3f}")
     0.087
     """
-    with (resources.files(__package__) / "births.csv").open(encoding="utf-8") as file:
-        return pd.read_csv(file)
+    name = "births_daily.csv" if check_flag(daily, "daily") else "births.csv"
+    with (resources.files(__package__) / name).open(encoding="utf-8") as file:
+        return pd.read_csv(file, parse_dates=["date"] if daily else None)

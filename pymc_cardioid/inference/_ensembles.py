@@ -157,7 +157,7 @@ def resample_fits(groups: Sequence[Fitted], plan: Resampling, bar: ProgressBar) 
         own, (data, _, fit) = [groups[at] for at in members], groups[members[0]]
         # The data join the seed. Else one seed for two calls would tie their draws together.
         seed = (
-            plan.rng.integers(2**63),
+            int(plan.rng.integers(2**63)),
             zlib.crc32(np.ascontiguousarray(getattr(data, "x", data.values)).round(6)),
         )
         samplers: list[Any]
@@ -212,8 +212,8 @@ def bootstrap_fit(
     Examples
     --------
     >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(2000, random_state=1)
-    >>> pc.bootstrap_fit(x, rng=1).summary(unit=24).loc["peak"].round().tolist()
-    [6.0, 6.0, 6.0]
+    >>> pc.bootstrap_fit(x, rng=1).summary(unit=24).loc["peak"].round(1).tolist()
+    [5.9, 5.5, 6.3]
     """
     plan, fitted = (
         check_plan(n_resamples, rng, workers, progressbar),

@@ -73,7 +73,7 @@ def _largest_void(residuals: Residuals) -> tuple[float, float]:
     level = residuals.level_of(768)
     blocks, n = residuals.levels[level], residuals.data.n
     # A region is made of neighbourhoods that are empty, though each expects five events.
-    size = max(math.ceil(5 * len(blocks.keys) / n), 3 if residuals.data.d == 1 else 7)
+    size = max(math.ceil(5 * len(blocks.keys) / n), 2 * residuals.data.d + 1)
     if 4 * size > len(blocks.keys) or len(empty := np.flatnonzero(blocks.counts == 0)) < size:
         return 0.0, 0.0
     points = blocks.keys[:, None] if residuals.turns is not None else residuals.centers(level)
@@ -83,7 +83,9 @@ def _largest_void(residuals: Residuals) -> tuple[float, float]:
     links = np.ones(around.size), (np.repeat(around[:, 0], size), around.ravel())
     regions = sparse.csgraph.connected_components(sparse.csr_array(links, (len(points),) * 2))[1]
     is_inside = regions == np.bincount(regions, blocks.even * (blocks.counts == 0)).argmax()
-    share = blocks.even[is_inside].sum() / n
+    # The region reaches right up to the events around it, which would overstate a chance void.
+    cores = around[is_inside[around[:, 0]], 0]
+    share = (blocks.even[is_inside].sum() + blocks.even[cores].sum()) / (2 * n)
     # A fit may explain a void by a strong pattern. A mask with no pattern may explain it better.
     gain = special.xlogy(blocks.counts, blocks.means / np.maximum(blocks.even, 1e-300)).sum()
     surprising = np.unique(around[blocks.means[around].sum(axis=1) > 4])
@@ -103,6 +105,7 @@ def _lone_zeros(residuals: Residuals) -> int:
     means = residuals.means[is_zero & (residuals.means > _OVERWHELMING)]
     if not len(means) or len(others := residuals.means[~is_zero]) < 8:
         return 0
+    others *= residuals.data.n / others.sum()  # The zeros have pulled the fit down.
     squares = (residuals.counts[~is_zero] - others) ** 2 * (1 + 6 / math.sqrt(len(others)))
     # The excess variance may grow as the mean does, or as its square.
     linear = np.mean(squares / np.maximum(others, 1)) - 1
@@ -117,7 +120,9 @@ def empty_region(residuals: Residuals) -> str | None:
         return None
     evidence, share = _largest_void(residuals)
     if evidence > _OVERWHELMING:
-        found = f"One region, with {share:.1%} of the exposure, is empty: it has no events at all"
+        found = (
+            f"One region, with about {share:.0%} of the exposure, is empty: it has no events at all"
+        )
     elif count := _lone_zeros(residuals):
         found = f"{count:,} cell(s) are empty where many events are expected"
     else:

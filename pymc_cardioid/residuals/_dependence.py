@@ -96,7 +96,10 @@ def dispersion(residuals: Residuals) -> str | None:
         blocks._replace(counts=blocks.counts - smooth).scaled ** 2
     ).sum()
     if taken > 0.7 * (found.value - 1) * found.dof and len(orders) > residuals.model.highest_order:
-        return head + "Most of that is a smooth pattern that the model lacks: add orders to k."
+        return head + (
+            "Most of that is a smooth pattern that the model lacks, which overdispersed=True would "
+            "only hide: add orders to k."
+        )
     if residuals.are_events:
         return head + (
             "The model may miss part of the pattern: add orders. The events may be rounded: see "

@@ -55,12 +55,12 @@ class Finding(NamedTuple):
     @property
     def blames_overdispersion(self) -> bool:
         """Whether a result's line about the dispersion says the same."""
-        return self.cause == "dispersion" and "overdispersed=True" in self.message
+        return "pass overdispersed=True" in self.message
 
     @property
     def note(self) -> str:
         """The message, as a printed result has it."""
-        return textwrap.fill(f"[{self.cause}] {self.message}", 92, subsequent_indent=" " * 8)
+        return textwrap.fill(f"{self.message} [{self.cause}]", 92, subsequent_indent=" " * 8)
 
 
 @record("errors")

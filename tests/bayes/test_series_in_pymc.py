@@ -137,7 +137,7 @@ def test_effects_agree_with_the_fit(positive):
     with pc.cardioid_model(counts, 1, positive=positive):
         idata = pc.sample(600, tune=400, **CHAINS)
         assert check_all(idata, (60,)) > 0.05
-    effects = idata.posterior["effects"].to_series().groupby("covariate")
+    effects = idata.posterior["effects"].to_series().groupby("covariate", sort=False)
     assert (abs(effects.mean() - fit.effects["estimate"]) < 0.2 * fit.effects["se"]).all()
     assert_allclose(effects.std() / fit.effects["se"], 1, atol=0.12)
 

@@ -182,7 +182,7 @@ STAMPS = pd.Series(pd.date_range("2020-01-01", periods=3, freq="5h"))
         (STAMPS.dt.tz_localize("UTC"), "datetime64"),
         (STAMPS - STAMPS[0], "timedelta64"),
         (datetime.time(3), "datetime.time"),
-        (Time(["2020-01-01"]), "astropy.Time"),
+        (Time(["2020-01-01"]), "datetime64"),
     ],
 )
 def test_times_are_no_angles(times, kind):

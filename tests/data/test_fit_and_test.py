@@ -91,7 +91,8 @@ def test_catwise(catwise):
         assert test.statistic == pytest.approx(q, abs=0.03)
         assert se is None or np.ravel(fit.se_rho)[0] == pytest.approx(se, abs=1e-5)
         assert dispersion is None or fit.dispersion == pytest.approx(dispersion, abs=1e-3)
-    scanned = pc.gof_test(catwise(exposure=None, overdispersed=True), 1, n_resamples=199, rng=1)
+    with pytest.warns(pc.DataWarning, match="correlation"):
+        scanned = pc.gof_test(catwise(exposure=None, overdispersed=True), 1, n_resamples=199, rng=1)
     assert (scanned.statistic, scanned.pvalue) == pytest.approx((13.5, 0.005), rel=0.01)
 
 

@@ -131,6 +131,7 @@ def test_the_interval_leaves_zero_when_the_test_rejects():
     assert min(test.statistic for test, gone in zip(tests, left, strict=True) if gone) > 9.5
 
 
+@pytest.mark.filterwarnings("ignore:.*not be raw counts")
 def test_the_other_sign_is_kept_in_a_large_sample():
     # Equal and opposite quadrupoles along two axes fit both signs equally well.
     cells = pc.Counts.from_healpix(np.ones(768), nest=False)
@@ -171,6 +172,7 @@ def test_a_weak_fit_says_so():
     assert "likelihood_ratio_test" not in repr(pc.fit(pc.load_comets()[["x", "y", "z"]], 2))
 
 
+@pytest.mark.filterwarnings("ignore:.*not be raw counts")
 def test_a_weak_term_of_a_clear_series_says_so():
     edges = np.arange(25)
     hours = pc.Counts.from_bins(np.ones(24), edges, unit=24)

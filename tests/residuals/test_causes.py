@@ -68,7 +68,7 @@ def test_a_missing_order_is_not_called_correlation():
 def test_the_warning_comes_once_from_each_function_and_stays_in_the_result():
     counts = mistakes.trend_of_dates(np.random.default_rng(0))[0]
     for call in (pc.gof_test, pc.likelihood_ratio_test, pc.compare_orders):
-        with pytest.warns(pc.DataWarning, match=r"^\[trend\].*\+4\.\d+%.*trend=True") as caught:
+        with pytest.warns(pc.DataWarning, match=r"\+4\.\d+%.*trend=True\. \[trend\]$") as caught:
             result = call(counts, *[(0, 1)] if call is pc.compare_orders else [1], n_resamples=19)
         assert [one.filename for one in caught] == [__file__]
         assert call is pc.compare_orders or "[trend]" in repr(pickle.loads(pickle.dumps(result)))
