@@ -25,8 +25,8 @@ autodoc_typehints = "none"
 napoleon_use_param = napoleon_use_rtype = False
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # An entry may have several names.
-html_theme = "pydata_sphinx_theme"
-html_theme_options = {"header_links_before_dropdown": 6}
+html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_title = project
 
 
@@ -43,12 +43,7 @@ def write_reference(app: Sphinx) -> None:
             owner = thing if inspect.isclass(thing) else type(thing)
             own = [base for base in owner.__mro__ if base.__module__.startswith("pymc_cardioid")]
             members = {key for base in own for key in vars(base) if not key.startswith("_")}
-            members -= {
-                "rv_op",
-                "rv_type",
-                *getattr(owner, "_fields", ()),
-                *inspect.get_annotations(owner),
-            }
+            members -= {*getattr(owner, "_fields", ()), *inspect.get_annotations(owner)}
             path = path if owner is thing else f"{owner.__module__}.{owner.__name__}"
             body = (
                 f".. autoclass:: {path}\n"
@@ -61,9 +56,8 @@ def write_reference(app: Sphinx) -> None:
 def add_contents(app: Sphinx, name: str, source: list[str]) -> None:
     """Take the contents from the README's table of pages, so that the Markdown stays plain."""
     if name == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((docs/\w+)\.md\)", source[0], re.MULTILINE)
-        entries = [f"{Path(page).name.capitalize()} <{page}>" for page in pages]
-        entries.insert(pages.index("docs/interface") + 1, "docs/reference/index")
+        entries = re.findall(r"^\| \[.*?\]\((docs/[\w-]+)\.md\)", source[0], re.MULTILINE)
+        entries.insert(entries.index("docs/interface") + 1, "docs/reference/index")
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", *entries, "```"])
 
 
@@ -75,7 +69,8 @@ def keep_colons(app: Sphinx, kind: str, *details: Any) -> None:
 
 def hide_constructors(app: Sphinx, kind: str, name: str, thing: Any, *_: Any) -> Any:
     """Show no arguments for the classes that functions make, since some fields are private."""
-    return ("", None) if kind == "class" and dataclasses.is_dataclass(thing) else None
+    is_made = kind == "class" and dataclasses.is_dataclass(thing) and thing is not pc.Ensemble
+    return ("", None) if is_made else ("(coefficients, k)", None) if thing is pc.Ensemble else None
 
 
 def copy_front_page(app: Sphinx, error: Exception | None) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import pymc_cardioid as pc
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 CODE = {
     page: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     for page in PAGES
@@ -27,12 +29,20 @@ CODE = {
 )
 def test_code_runs(page, tmp_path, monkeypatch, short_chains):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples" / "data", "examples/data")
     # PyMC keeps the stderr that it first sees, and capsys would close that.
     with contextlib.redirect_stdout(io.StringIO()) as output:
         exec(compile("\n".join(CODE[page]), str(page), "exec"), {"__name__": "__main__"})
     printed = output.getvalue()
     assert printed
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+    if shown := "".join(
+        re.findall(r"```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    ):
+        # Another NumPy may draw other resamples, so the numbers need only agree within their noise.
+        assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
+        ours, theirs = ([float(one) for one in NUMBER.findall(text)] for text in (printed, shown))
+        assert ours == pytest.approx(theirs, rel=0.1, abs=0.05)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -77,9 +77,7 @@ def resolving_size(k: int, d: int) -> int:
 def neighbourhoods(centers: np.ndarray, size: int) -> np.ndarray:
     """Return each cell's group, by the finest tiling that leaves at most `size` groups."""
     d = centers.shape[1] - 1
-    finest = Tiling(d, _FINEST_LEVEL[d])
-    numbers, occupied, levels = finest.locate(centers), np.zeros(finest.size, bool), 0
-    occupied[numbers] = True
-    while np.count_nonzero(occupied) > size:
-        occupied, levels = np.asarray(occupied.reshape(-1, 2**d).any(axis=1)), levels + 1
-    return (occupied.cumsum() - 1)[numbers >> d * levels]
+    occupied, groups = np.unique(Tiling(d, _FINEST_LEVEL[d]).locate(centers), return_inverse=True)
+    while np.count_nonzero(np.diff(occupied)) >= size:
+        occupied >>= d
+    return np.cumsum(np.diff(occupied, prepend=occupied[0]) > 0)[groups]

@@ -21,7 +21,7 @@ from ._model import Estimate, Model
 _MAX_ROUNDS, _NEW_NODES = 30, 300
 # Lifting a density by this much, over the number of events, costs at most that in log-likelihood.
 _HARMLESS = 1e-3
-_TOUCHES_ZERO = 1e-5
+_TOUCHES_ZERO, _CLEAR = 1e-5, 0.99
 
 
 @functools.lru_cache(maxsize=4)
@@ -82,6 +82,9 @@ class SeriesModel(Model):
         likelihood, dips = Likelihood.of(data, self.k), np.empty((0, self.d + 1))
         for _ in range(_MAX_ROUNDS):
             (beta,) = self._maximize(likelihood, dips, new_stop_flag())
+            if np.abs(beta).sum() < _CLEAR:  # No harmonic exceeds 1, so there is no dip to find.
+                depth = -1.0
+                break
             points, values = lowest_points(beta, self.k, self.d)
             if (depth := -1 - values[0]) * data.n < _HARMLESS * (1 + beta @ likelihood.mean):
                 break

@@ -65,7 +65,7 @@ def draw_rate_map(sky: Map, counts: Counts, data: CellCounts, dist: Law | None) 
         seen, image = grid.numbers[rows] == numbers, np.full(numbers.shape, np.nan)
         if width := _blur(counts, dist):
             image[seen] = _smoothed(counts, np.nan_to_num(even), points[seen], width)
-            label += f", smoothed over {math.degrees(width):.2g}°"
+            label += f",\nsmoothed over {math.degrees(width):.2g}°"
         else:
             image[seen] = (counts.values / even)[rows[seen]]
         shown = sky.ax.pcolormesh(sky.side * lon, lat, image, rasterized=True, **style)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -125,10 +125,12 @@ class Residuals:
         """Return the unit vector in the middle of each block."""
         order, keys = self.cells.sequence
         firsts = np.searchsorted(keys, self.levels[level].keys << 2 * level)
+        rows = np.arange(len(keys))[order]
+        if not level:
+            return self.cells.centers[rows[firsts]]
         # Four cells of a block are enough to place it.
         picks = firsts + np.outer([0.125, 0.375, 0.625, 0.875], np.diff(firsts, append=len(keys)))
-        rows = picks.astype(int) if isinstance(order, slice) else order[picks.astype(int)]
-        sums = self.cells.centers[rows].sum(axis=0)
+        sums = self.cells.centers[rows[picks.astype(int)]].sum(axis=0)
         return sums / np.maximum(lengths(sums), TINY)[:, None]
 
     @cached_property
@@ -139,7 +141,11 @@ class Residuals:
         blocks = self.levels[level]
         room = len(blocks.keys) // 6 if d == 1 else math.isqrt(len(blocks.keys) // 4) - 1
         orders = tuple(range(1, min(highest + (8 if d == 1 else 2), max(room, 1), 24 // d) + 1))
-        waves: Any = harmonics(self.centers(level), orders, axis=0)
+        if d == 1:  # Powers cost far less than cosines.
+            powers = np.cumprod([self.centers(level) @ np.array([1, 1j])] * len(orders), axis=0)
+            waves = np.vstack([powers.real, powers.imag])
+        else:
+            waves = harmonics(self.centers(level), orders, axis=0)
         return blocks, weighted_fit(waves, blocks.counts - blocks.means, blocks.even), orders
 
     @property

@@ -45,7 +45,11 @@ class Effects(NamedTuple):
             f"  {'covariate':{width}} {'effect':>10} {'se':>10} {'95% interval':>22} {'p-value':>9}"
         ]
         for name, estimate, se, low, high, pvalue in self.table()[:_MOST_PRINTED].itertuples():
-            cells = f"{se:.3g}", f"({low:.3g}, {high:.3g})", f"{pvalue:.2g}"
+            cells = (
+                f"{se:.3g}",
+                f"({low:.3g}, {high:.3g})",
+                f"{pvalue:.2g}" if pvalue else "<1e-300",
+            )
             error, ends, p = ("-",) * 3 if np.isnan(se) else cells
             value = "-" if np.isnan(estimate) else f"{estimate:.4g}"
             lines.append(f"  {name:{width}} {value:>10} {error:>10} {ends:>22} {p:>9}")

@@ -4,6 +4,7 @@ They are the cosine and sine on the circle, and Schmidt's semi-normalised harmon
 is the point itself, in any dimension. SciPy's are complex, slower, and of no use in a graph.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from ._polynomials import gegenbauer, harmonic_dimension
 Orders = tuple[int, ...]
 
 
+@functools.cache
 def count_harmonics(k: int, d: int) -> int:
     return round(harmonic_dimension(k, d))
 

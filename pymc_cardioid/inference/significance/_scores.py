@@ -16,8 +16,8 @@ def judge_scores(
 ) -> tuple[float, np.ndarray, Tail]:
     """Return Q, its value for each flip of signs, and its p-value. `side` signs a lone score."""
     scores, (sums, is_unchanged) = Scores.of(raw), flip_scores(raw, plan, bar)
-    statistic, resampled, (count, size) = scores.statistic, (sums**2).sum(axis=1), scores.rows.shape
-    limit = Tail(scores.pvalue, f"the Beta law of {size} coefficient(s) in {count:,} clusters")
+    statistic, resampled, size = scores.statistic, (sums**2).sum(axis=1), scores.rows.shape[1]
+    limit = Tail(scores.pvalue, f"the Beta law for {size} coefficient(s)")
     if side and size:
         statistic *= bool(side * raw.sum() > 0)
         resampled *= side * sums[:, 0] > 0
