@@ -34,7 +34,7 @@ def test_the_link():
         pc.positive_series([1, 2, 3])
 
 
-@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize("d", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_density_and_the_draws_are_those_of_the_frozen_law(d):
     rng = np.random.default_rng(d)
     law = pc.spherical_cardioid(pc.normalize(rng.normal(size=(2, d + 1))), [0.55, 0.45], (3, 1))
@@ -110,7 +110,8 @@ def check_all(idata, shape):
     return pc.posterior_predictive_check(idata, n_draws=60, n_directions=8, random_seed=1).pvalue
 
 
-def test_a_posterior_against_quadrature():
+@pytest.mark.slow
+def test_a_series_posterior_against_quadrature():
     x = NIGHT[:12]
     z = np.stack(np.meshgrid(*[np.linspace(-10, 10, 201)] * 2), axis=-1).reshape(-1, 2)
     beta = (

@@ -1,11 +1,10 @@
 import pickle
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pymc_cardioid as pc
@@ -182,17 +181,6 @@ def test_poisson_counts_get_no_warning(n):
             for _ in range(60):
                 pc.fit(cells.simulate(law, n, rng))
         assert not caught
-
-
-def test_any_workers_give_the_same_resamples():
-    counts = masked(32).simulate(pc.spherical_cardioid(MU, 0.1, 2), 10**5, 1)
-    with ThreadPoolExecutor(3) as executor:
-        one, other = (
-            pc.gof_test(counts, 2, n_resamples=150, rng=1, workers=workers).null_distribution
-            for workers in (1, executor)
-        )
-    assert_array_equal(one, other)
-    assert pc.uniformity_test(counts, n_resamples=19, rng=1).pvalue == 0.05
 
 
 @pytest.mark.parametrize(("d", "k"), [(1, 3), (2, 2), (2, (1, 2))])

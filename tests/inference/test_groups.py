@@ -109,6 +109,11 @@ def test_points_beside_events_in_windows_and_clusters():
     assert "labels in 930 clusters" in same.method
 
 
+def test_copies_of_one_group_do_not_differ():
+    counts = pc.Counts.from_events(sample(0, 300, 1), clusters=np.arange(300) % 10)
+    assert pc.compare_groups({"a": counts, "b": counts}, **FEW).pvalue == 1
+
+
 def monthly(seed, peak=0.0, **options):
     angles, rng = (np.arange(96) + 0.5) * np.pi / 6, np.random.default_rng(seed)
     means = 5 * MONTHS.days_in_month * (1 + 0.3 * np.cos(angles - peak)) * 1.002 ** np.arange(96)

@@ -131,3 +131,66 @@ def test_bins_of_several_days_fold_onto_a_clock():
     assert 0 < np.abs(ecdf.get_ydata() - cdf.get_ydata()).max() < 0.002
     ax = pc.plot_null_distribution(pc.likelihood_ratio_test(counts, (1, 2), n_resamples=19))
     assert "log-likelihood" in ax.get_xlabel()
+
+
+def test_unequal_bins_of_several_days_keep_their_widths():
+    widths = np.array([6, 2, 4, 12])
+    counts = pc.Counts.from_bins(
+        50 * np.tile(widths, 3), np.cumsum([0, *widths] + [*widths] * 2), unit=24
+    )
+    bars = pc.plot_directions(counts, unit=24).patches
+    assert_allclose([bar.get_width() for bar in bars], widths * np.pi / 12)
+    assert_allclose([bar.get_height() for bar in bars], 1 / (2 * np.pi))
+
+
+def test_error_bars_allow_for_the_dispersion_or_are_absent():
+    texas = pc.load_births().query("state == 'TX'")
+    counts = pc.Counts.from_bins(
+        texas["births"], [0, *texas["days"].cumsum()], unit=365.25, overdispersed=True
+    )
+    assert not pc.plot_directions(counts).collections
+    fit = pc.fit(counts, (1, 2))
+    ax = pc.plot_directions(counts, fit.distribution, cap=fit.mu_cap())
+    assert np.ptp(ax.collections[0].get_segments()[0][:, 1]) > 10 * 2 * 0.16 / 436_000**0.5
+    assert "mu_1" in labels(ax)
+    assert "mu_2" in labels(ax)
+
+
+def test_a_dated_series_against_its_dates_and_on_the_circle():
+    months = np.delete(np.arange("2020-01", "2022-07", dtype="M8[M]"), [10, 11])
+    days = (months + np.timedelta64(1, "M")).astype("M8[D]") - months.astype("M8[D]")
+    rates = 1e5 * 1.05 ** (months - months[0]).astype(int)
+    values = np.random.default_rng(1).poisson(rates * days.astype(int))
+    fit = pc.fit(
+        counts := pc.Counts.from_dates(values, months, period="year", covariates=np.log(rates))
+    )
+    curve = pc.plot_dates(counts, fit).lines[0].get_ydata()
+    assert np.flatnonzero(np.isnan(curve)).tolist() == [10]
+    assert_allclose(np.delete(curve, 10), rates, rtol=1e-3)
+    ax = pc.plot_directions(counts, fit)
+    assert_allclose([bar.get_height() for bar in ax.patches], 1 / (2 * np.pi), rtol=3e-3)
+    assert "effects taken out" in labels(ax)
+    with pytest.raises(TypeError, match="from_dates"):
+        pc.plot_dates(fitted(1, 1)[0])
+
+
+def test_curves_of_two_groups():
+    data = {
+        name: pc.spherical_cardioid(mu, 0.6).rvs(4000, 1)
+        for name, mu in {"a": [1, 0], "b": [0, 1]}.items()
+    }
+    result = pc.compare_groups(data, n_resamples=49, rng=1)
+    ax = pc.plot_curves(result.ensembles, unit=24, data=data)
+    curves = [line for line in ax.lines if line.get_label() in data]
+    assert labels(ax) == f"a | b | overlap, {result.pairs['overlap'].item():.2f}"
+    assert curves[0].get_linestyle() != curves[1].get_linestyle()
+    assert np.trapezoid(*curves[1].get_data()[::-1]) == pytest.approx(1)
+    hours, rates = ax.containers[1].lines[0].get_data()
+    assert_allclose(
+        24 * rates.astype(float), 1 + 0.6 * np.sin(hours.astype(float) * np.pi / 12), atol=0.3
+    )
+    months = pc.plot_curves(result.ensembles["a"], unit=365.25).get_xticklabels(minor=True)
+    assert [label.get_text() for label in months[::11]] == ["Jan", "Dec"]
+    assert "difference" in pc.plot_null_distribution(result).get_xlabel()
+    with pytest.raises(TypeError, match="bootstrap_fit"):
+        pc.plot_curves(result.fits)

@@ -87,6 +87,19 @@ def test_new_pickles_name_public_classes_only(fresh):
     assert ours == {("pymc_cardioid", kind) for kind, *_ in READ.values()}
 
 
+def test_studies_are_stored_under_public_names_too():
+    days, rng = np.arange("2020", "2026", dtype="M8[M]"), np.random.default_rng(1)
+    options = {"period": "year", "trend": True, "clusters": np.arange(72) // 12}
+    groups = {at: pc.Counts.from_dates(rng.poisson(90, 72), days, **options) for at in "ab"}
+    things = [
+        groups,
+        pc.compare_groups(groups, **samples.FEW),
+        pc.gof_test(groups["a"], 1, **samples.FEW),
+    ]
+    assert b"pymc_cardioid." not in (stored := pickle.dumps(things))
+    assert repr(pickle.loads(stored)) == repr(things)
+
+
 def test_new_pickles_hold_no_caches():
     counts = pc.Counts.from_healpix(np.full(48, 20), nest=False, exposure=np.arange(48) + 900)
     size, test = len(pickle.dumps(counts)), pc.likelihood_ratio_test(counts, 2, **samples.FEW)

@@ -45,10 +45,9 @@ def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
     if largest.fit:
         warn_about(largest.fit)
     if data.clusters:
-        penalties = [
-            test._clustering.penalty if test._clustering and test.fit else 0 for test in tests
-        ]
-        sizes = np.add(penalties, data.n_effects)
+        # Noise in a penalty must not make a parameter cheaper than it is for independent data.
+        penalties = [test._clustering.penalty if test._clustering else 0 for test in tests]
+        sizes = np.fmax(np.add(penalties, data.n_effects), sizes)
     scaled = np.divide(logliks, largest._dispersion.inflation)
     aic, bic = information_criteria(scaled, np.array(sizes), data.n)
     rho = [np.nan if np.ndim(test._null.rho) else test._null.rho for test in tests]

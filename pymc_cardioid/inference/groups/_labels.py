@@ -143,11 +143,15 @@ def compare_labels(
     clusters = [_clusters_of(data) for data in groups.values()]
     numbers, total = joint_codes(clusters)
     scores, wide = np.zeros((total, columns.shape[1])), np.zeros((columns.shape[1], size))
+    takes_part = np.zeros(total, bool)
     for row, (data, at) in enumerate(members):
         wide[:, is_shared] = columns[row]
         means = rates[row] * data.design(()).shares * curve[at] * (clusters[row].cells is None)
-        scores[numbers[row]] += clusters[row].split(data.values[0], means).scores(wide[:, at])
-    if len(scores := scores[scores.any(axis=1)]) <= columns.shape[1]:
+        split = clusters[row].split(data.values[0], means)
+        scores[numbers[row]] += (own := split.scores(wide[:, at]))
+        takes_part[numbers[row]] |= own.any(axis=1)
+    scores *= np.abs(scores).max() > _DEPENDENT  # Groups that are copies leave only rounding.
+    if len(scores := scores[takes_part]) <= columns.shape[1]:
         raise ValueError(
             f"The groups {', '.join(groups)} have {len(scores)} clusters, too few to compare "
             f"{columns.shape[1]} coefficients. Use fewer orders, or compare fewer groups at once."
