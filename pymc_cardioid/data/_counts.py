@@ -151,6 +151,7 @@ class Counts(Stored):
         weights: Any = None,
         clusters: Any = None,
         overdispersed: bool = False,
+        max_order: int = 10,
     ) -> "Counts":
         """Take events in time, with the windows in which they could have been seen.
 
@@ -162,7 +163,7 @@ class Counts(Stored):
             One turn of the circle, as in `pc.from_times`.
         start, end : timestamp or array_like
             One window, or many. Windows that overlap add up, as two cameras do.
-        weights, clusters, overdispersed
+        weights, clusters, overdispersed, max_order
             As in `from_events`.
 
         Examples
@@ -172,7 +173,10 @@ class Counts(Stored):
         Counts of 2 events in 512 cells, over 50.0% of the circle
         """
         given = unpack_rows("event", times=times, weights=weights, clusters=clusters)
-        return cls._of(observe_times(times, given, check_period(period), start, end), overdispersed)
+        seen = observe_times(
+            times, given, check_period(period), (start, end), check_order(max_order)
+        )
+        return cls._of(seen, overdispersed)
 
     @classmethod
     def from_bins(

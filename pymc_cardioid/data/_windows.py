@@ -56,9 +56,11 @@ def _watched(starts: np.ndarray, ends: np.ndarray, period: str) -> tuple[np.ndar
     return edges, (signs @ through - steps.cumsum())[:-1]
 
 
-def observe_times(times: Any, given: dict[str, Any], period: str, start: Any, end: Any) -> Observed:
+def observe_times(
+    times: Any, given: dict[str, Any], period: str, windows: tuple[Any, Any], max_order: int
+) -> Observed:
     clock = as_clock_times(given["times"], period, reads_text=True)
-    starts, ends = _check_windows(times, start, end)
+    starts, ends = _check_windows(times, *windows)
     shares = turns_of(_inside(clock, starts, ends), period)[1]
     if not has_placeholder(clock, period) and not given["clusters"]:
         warn_of_bursts(clock, period)
@@ -66,6 +68,7 @@ def observe_times(times: Any, given: dict[str, Any], period: str, start: Any, en
     # Arcs end where the exposure changes, so it is exact. A short window gets finer ones.
     lengths = np.diff(changes) * (levels > 0)
     size = _ARCS * 2 ** min(max(math.floor(-math.log2(lengths.sum())) - 1, 0), 12)
+    size = max(size, 2 ** math.ceil(math.log2(CELLS_PER_ORDER[1] * max_order)))
     edges = np.union1d(changes, np.arange(size) / size)
     exposure = levels[np.searchsorted(changes, edges[:-1], "right") - 1]
     places = np.flatnonzero(exposure)

@@ -136,7 +136,7 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
             "Use more events, or a model with fewer coefficients."
         )
     if k > getattr(data.cells, "finest_order", k):
-        warn(f"These cells blur order {k}. Pass max_order={k} to Counts.from_events.")
+        warn(f"These cells blur order {k}. Pass max_order={k} where you make the Counts.")
 
 
 def check_model(data: Observations, k: Any, method: Any, mu: Any, sign: Any) -> FreeModel:

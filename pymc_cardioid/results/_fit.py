@@ -181,7 +181,7 @@ class Fit(Stored):
                 "truth far less often than its level. "
                 + (
                     "Report pc.likelihood_ratio_test, and a band of pc.bootstrap_fit."
-                    if self._errors.clustering
+                    if self._errors.clustering or np.ndim(self.distribution.k)
                     else "Use the regions of pc.likelihood_ratio_test, which hold at any signal."
                 )
             )
@@ -205,7 +205,7 @@ class Fit(Stored):
             notes.append(errors.finding.note)
         elif errors.dispersion.is_overlooked and not errors.clustering:
             notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")
-        if errors.is_weak and errors.clustering:
+        if errors.is_weak and (errors.clustering or np.ndim(self.distribution.k)):
             notes.append("rho cannot be told from 0. For a p-value, use pc.likelihood_ratio_test.")
         elif errors.is_weak:
             notes.append(

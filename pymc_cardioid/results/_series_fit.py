@@ -132,7 +132,7 @@ class SeriesFitResult(Fit):
             warn(
                 f"The signal of order {self._weak_orders} is weak: it cannot be told from 0, and "
                 "its region may cover the truth far less often than its level. Drop that order, "
-                "or bound it with the posterior of pc.cardioid_model."
+                "or bound it with the coefficients of pc.bootstrap_fit."
             )
         super()._warn_if_weak()
 

@@ -112,8 +112,8 @@ class Cap(Stored):
         if math.isnan(self.cosine):
             raise ValueError(
                 "This region is undefined, because the fit is at 0 or at a bound, or the term is "
-                "no cardioid. Use pc.likelihood_ratio_test(...).mu_cap(), or the bootstrap region "
-                "pc.gof_test(...).mu_cap()."
+                "no cardioid. For one order without clusters, use the mu_cap() of "
+                "pc.likelihood_ratio_test. Otherwise use the summary of pc.bootstrap_fit."
             )
         return nearest_cosine(x, self.center, self.k) >= self.cosine - 1e-15
 

@@ -151,9 +151,11 @@ def test_error_bars_allow_for_the_dispersion_or_are_absent():
     assert not pc.plot_directions(counts).collections
     fit = pc.fit(counts, (1, 2))
     ax = pc.plot_directions(counts, fit.distribution, cap=fit.mu_cap())
-    assert np.ptp(ax.collections[0].get_segments()[0][:, 1]) > 10 * 2 * 0.16 / 436_000**0.5
-    assert "mu_1" in labels(ax)
-    assert "mu_2" in labels(ax)
+    low, high = ax.collections[0].get_segments()[0][:, 1]
+    spread = np.sum((counts.values - counts.expected(fit)) ** 2 / counts.expected(fit)) / 11
+    assert (high - low) / (high + low) == pytest.approx(np.sqrt(spread / counts.values[0]))
+    assert "mu_{1}" in labels(ax)
+    assert "mu_{2}" in labels(ax)
 
 
 def test_a_dated_series_against_its_dates_and_on_the_circle():
