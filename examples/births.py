@@ -35,7 +35,7 @@ def analyse_days(path: Path) -> None:
         covariates={"trend since 1975": bend, "weekday": dates.day_name()},
         clusters=dates.year,
     )
-    fit, curves = pc.fit(counts, k=(1, 2, 3)), pc.bootstrap_fit(counts, k=(1, 2, 3), rng=1)
+    fit, curves = pc.fit(counts, k=(1, 2)), pc.bootstrap_fit(counts, k=(1, 2), rng=1)
     print(counts, fit, sep="\n")
     peak, ratio = curves.summary(unit=YEAR).loc[["peak", "peak_to_trough"]].to_numpy()
     print("Births peak on day {:.0f} ({:.0f} to {:.0f}),".format(*peak), end=" ")

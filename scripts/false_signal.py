@@ -26,7 +26,7 @@ if __name__ == "__main__":
     for ax, own, name in zip(
         axes, np.transpose(pvalues), ["Without clusters", "By site"], strict=True
     ):
-        bars = ax.hist(own - 1e-9, 20, (0, 1), color="#B0B0B0", edgecolor="white")[2]
+        bars = ax.hist(own - 1e-9, 20, range=(0, 1), color="#B0B0B0", edgecolor="white")[2]
         bars[0].set_facecolor("#D55E00")
         ax.set(title=f"{name}: {np.mean(own <= 0.05):.0%} have p ≤ 0.05", xlabel="p-value")
     axes[0].set_ylabel("surveys")

@@ -71,7 +71,7 @@ def test_births(run, short_chains):
     days = pc.load_births(daily=True)
     weekdays = days.groupby(days["date"].dt.day_name())["births"].mean()
     assert 225 < numbers("peak on day # (", report)[0] < 265
-    assert 1.1 < numbers("at # (", report)[0] < 1.2
+    assert 1.08 < numbers("at # (", report)[0] < 1.14
     fewer = 100 - 100 * weekdays["Sunday"] / weekdays["Friday"]
     assert numbers("Sundays have #%", report) == pytest.approx([fewer], abs=0.3)
     assert "jackknife over 20 clusters" in report

@@ -57,7 +57,9 @@ def plot_dates(counts: Counts, dist: Any = None, *, ax: Any = None) -> Any:
     if means is not None:
         gaps = np.flatnonzero(starts[1:] > (starts + durations)[:-1]) + 1
         fitted = np.insert(np.bincount(rows, means) / lengths, gaps, np.nan)
-        style = {"color": MODEL, "lw": 1.8 if len(rates) < 1000 else 0.8, "label": "fitted rate"}
+        style = {"color": MODEL, "lw": 1.8, "label": "fitted rate"}
+        if len(rates) > 1000:  # A weekly cycle would paint over the dots.
+            style |= {"lw": 0.5, "alpha": 0.6, "zorder": 0}
         ax.plot(np.insert(middles, gaps, middles[gaps]), fitted, **style)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
