@@ -30,7 +30,8 @@ def build_model(bears: pd.DataFrame, is_ours: bool) -> pm.Model:
     hours = bears["time"].dt.hour + bears["time"].dt.minute / 60
     with pm.Model() as model:
         z = pm.Normal("z", 0, np.repeat(2 / np.sqrt(ORDERS), 2), shape=(2, 6))
-        offsets = pm.HalfNormal("spread", 0.5) * pm.Normal("offsets", shape=(sites.max() + 1, 6))
+        spread = pm.HalfNormal("spread", 0.5, shape=3).repeat(2)
+        offsets = spread * pm.Normal("offsets", shape=(sites.max() + 1, 6))
         own = z[seasons] + offsets[sites]
         if is_ours:
             x = pc.from_angles(hours, unit=24)
@@ -53,13 +54,13 @@ if __name__ == "__main__":
     for name, is_ours in {"`pc.positive_series`": True, "log-linear, by hand": False}.items():
         with build_model(bears, is_ours):
             options = {
-                "chains": 2,
+                "chains": 4,
                 "cores": 1,
                 "random_seed": 1,
                 "progressbar": False,
                 "compute_convergence_checks": False,
             }
-            idata = pm.sample(1000, nuts_sampler="pymc", **options)
+            idata = pm.sample(1000, nuts_sampler="pymc", init="adapt_diag", **options)
         elapsed, ess = (
             idata.posterior.attrs["sampling_time"],
             az.ess(idata, var_names=["z", "spread"]),

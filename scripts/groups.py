@@ -32,14 +32,16 @@ def points(rng: Rng, sizes: tuple[int, ...], shift: float = 0) -> Row:
     return differ([pc.from_angles(one % 24, unit=24) for one in hours], rng)
 
 
-def exposures(rng: Rng, sizes: tuple[int, int], overdispersed: bool = False) -> Row:
+def exposures(rng: Rng, sizes: tuple[int, int], by_fits: bool = False) -> Row:
+    """A covariate with no effect forces the route of fits. Its pattern stays clear of 0."""
+    pattern = 1 + 0.5 * np.cos(HOURS * np.pi / 6) if by_fits else NIGHT
     groups = [
         pc.Counts.from_bins(
-            rng.multinomial(n, NIGHT * effort / (NIGHT @ effort)),
+            rng.multinomial(n, pattern * effort / (pattern @ effort)),
             range(25),
             unit=24,
             exposure=effort,
-            overdispersed=overdispersed,
+            covariates=rng.normal(size=24) if by_fits else None,
         )
         for n, effort in zip(sizes, EFFORTS, strict=True)
     ]
@@ -145,7 +147,7 @@ if __name__ == "__main__":
     trials |= {
         f"exposures, {sizes}": partial(exposures, sizes=sizes) for sizes in [(20, 300), (500, 500)]
     }
-    trials["exposures, by fits"] = partial(exposures, sizes=(500, 500), overdispersed=True)
+    trials["exposures, by fits"] = partial(exposures, sizes=(500, 500), by_fits=True)
     for a, b in [
         (range(6), range(6, 12)),
         (range(15), range(15, 30)),

@@ -74,4 +74,7 @@ def positive_series(z: Any) -> Any:
     shifted = dot(polynomial, shifts).reshape((*tuple(z.shape)[:-1], size, size + 2))
     sums = (shifted * polynomial[..., None, :]).sum(axis=-1)
     coefficients = 2 * sums / (polynomial**2).sum(axis=-1)[..., None]
-    return pt.specify_shape(coefficients, z.type.shape) if is_symbolic(z) else coefficients
+    if is_symbolic(z):
+        coefficients = pt.specify_shape(coefficients, z.type.shape)
+        coefficients.tag.is_density = True  # So a distribution need not check that at each step.
+    return coefficients

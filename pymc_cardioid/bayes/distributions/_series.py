@@ -29,6 +29,8 @@ _SLACK = 1e-6
 
 def _lowest(beta: Any, waves: Any) -> Any:
     """Return each series' least value at some nodes. For ``table[rows]`` it looks at the table."""
+    if getattr(beta.tag, "is_density", False):
+        return pt.zeros(tuple(beta.shape)[:-1])
     op, inputs = (beta.owner.op, beta.owner.inputs) if beta.owner else (None, [])
     if isinstance(op, SpecifyShape):
         return _lowest(inputs[0], waves)
@@ -50,7 +52,7 @@ def _logp(value: Any, beta: Any, template: Any, *, orders: Orders, d: int) -> An
     x = direction_of(value)
     waves = pt.stack([one for k in orders for one in harmonic_columns(x, k, d, pt)], axis=-1)
     ratio = 1 + pt.sum(beta * waves, axis=-1)
-    logp = pt.switch(is_unit(value) & (ratio > 0), pt.log(pt.abs(ratio)) - log_area(d), -np.inf)
+    logp = pt.log(pt.maximum(ratio, 0)) + pt.switch(is_unit(value), -log_area(d), -np.inf)
     return _checked(logp, beta, orders, d)
 
 
