@@ -158,7 +158,7 @@ def resample_fits(groups: Sequence[Fitted], plan: Resampling, bar: ProgressBar) 
         # The data join the seed. Else one seed for two calls would tie their draws together.
         seed = (
             int(plan.rng.integers(2**63)),
-            zlib.crc32(np.ascontiguousarray(getattr(data, "x", data.values)).round(6)),
+            zlib.crc32(np.round(getattr(data, "x", data.values), 6).tobytes()),
         )
         samplers: list[Any]
         if data.clusters:

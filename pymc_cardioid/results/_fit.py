@@ -152,7 +152,8 @@ class Fit(Stored):
 
     def _caps(self, level: float) -> list[Cap]:
         law, caps = self.distribution, []
-        terms = np.atleast_1d(law.k).tolist(), np.atleast_2d(law.mu), self._require_estimated_mu()
+        orders = law.k if isinstance(law.k, tuple) else (law.k,)
+        terms = orders, np.atleast_2d(law.mu), self._require_estimated_mu()
         for k, mu, variances in zip(*terms, strict=True):
             radius = _cap_radius(variances, level, self._errors)
             caps.append(Cap(mu, math.cos(np.minimum(radius, math.pi / count_copies(k, law.d))), k))

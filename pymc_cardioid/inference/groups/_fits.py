@@ -42,6 +42,7 @@ def _joint_covariance(groups: Sequence[Fitted]) -> tuple[np.ndarray, float]:
     numbers, total = joint_codes([one.data.clusters for one in groups if one.data.clusters])
     moves = np.zeros((total, len(groups), len(spreads[0].pattern)))
     for at, (rows, spread) in enumerate(zip(numbers, spreads, strict=True)):
+        assert spread.moves is not None
         moves[rows, at] = spread.moves
     return moves.reshape(total, -1).T @ moves.reshape(total, -1), min(dofs)
 

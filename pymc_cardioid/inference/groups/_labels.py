@@ -113,8 +113,8 @@ def compare_labels(
     exposures = np.array([np.bincount(at, data.design(()).shares, size) for data, at in members])
     is_shared = np.count_nonzero(exposures, axis=0) > 1
     used = is_shared & counts.any(axis=0)
-    for name, seen in zip(groups, counts[:, used].any(axis=1), strict=True):
-        if not seen:
+    for name, shared in zip(groups, counts[:, used], strict=True):
+        if not shared.any():
             raise NothingInCommonError(
                 f"Group {name} has no event in any cell that another group saw, and a test of the "
                 "labels needs cells in common. To compare the fits, which trusts the orders to be "
