@@ -174,7 +174,8 @@ def test_catwise(catwise):
 
 
 def test_points_with_a_tuple_are_binned():
-    model = pc.cardioid_model(reference.uniform(50, 1, 1), tuple(range(1, 9)))
+    with pytest.warns(UserWarning, match="boundary"):
+        model = pc.cardioid_model(reference.uniform(50, 1, 1), tuple(range(1, 9)))
     assert [rv.name for rv in model.free_RVs[:4]] == ["mu_1", "rho_1", "mu_2", "rho_2"]
     assert model.rvs_to_values[model["x"]].data.sum() == 50
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
