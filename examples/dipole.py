@@ -46,11 +46,9 @@ def main(events: int, resamples: int, output: Path) -> None:
 
     print("\n3. What ignoring the survey would have given")
     for name, options in {"mask alone": {"where": footprint}, "neither": {}}.items():
-        # Without this flag the fit would warn, rightly, that the counts stray from it.
-        with warnings.catch_warnings(action="ignore", category=pc.DataWarning):  # It would tell us.
-            careless = pc.fit(
-                pc.Counts.from_healpix(sky, nest=False, overdispersed=True, **options)
-            )
+        # The fit would warn, rightly, of the empty region and of the uneven depth.
+        with warnings.catch_warnings(action="ignore", category=pc.DataWarning):
+            careless = pc.fit(pc.Counts.from_healpix(sky, nest=False, **options))
         miss = np.rad2deg(np.arccos(careless.mu @ TRUTH.mu))
         print(f"  {name:<10}  rho = {careless.rho:.3f}, {miss:.0f} degrees from the truth")
 
