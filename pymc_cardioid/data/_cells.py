@@ -69,6 +69,11 @@ class Cells:
             totals = self.grid.sizes * (1.0 if self.exposure is None else self.exposure)
         return totals / totals.sum()
 
+    @property
+    def are_of_events(self) -> bool:
+        """Whether we chose these cells, to count the user's single events in."""
+        return math.isfinite(self.finest_order)
+
     @cached_property
     def sequence(self) -> tuple[np.ndarray | slice, np.ndarray]:
         """An order in which neighbours in time or place follow each other, and the cells' keys."""

@@ -4,7 +4,7 @@ import functools
 import zlib
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,7 +114,8 @@ def _rows(fitted: Fitted) -> CellCounts:
     data, model, fit = fitted
     k, data = model.highest_order, data.adjusted(fit.distribution)
     if data.clusters and data.clusters.cells is None:
-        return data.for_orders(model.orders).as_rows(model.orders)
+        rows = data.for_orders(model.orders).as_rows(model.orders)
+        return replace(rows, clusters=None)  # The workers need none.
     return check_binned(data, k, "auto").coarse(k, model.orders).as_rows(model.orders)
 
 
@@ -135,7 +136,6 @@ def _cluster_samplers(groups: Sequence[Any], rng: np.random.Generator) -> list[C
         places = sparse.csr_array(
             (np.ones(len(own)), (unions[own], np.arange(len(own)))), (size, len(own))
         )
-        counts.clusters = None  # The workers need none.
         samplers.append(
             ClusterSampler(counts, places @ members, clusters.cells is None, weights, batch_size)
         )

@@ -89,7 +89,7 @@ class Residuals:
     @property
     def are_events(self) -> bool:
         """Whether the cells are our own, so that the user cannot have made them wrongly."""
-        return math.isfinite(self.cells.finest_order)
+        return self.cells.are_of_events
 
     @cached_property
     def turns(self) -> np.ndarray | None:

@@ -36,7 +36,7 @@ def _of_events(groups: list[Cells]) -> CommonCells:
 def common_cells(groups: list[CellCounts]) -> CommonCells | None:
     """Return None unless the groups are all events, or all on one grid."""
     cells = [one.cells for one in groups if isinstance(one.cells, Cells)]
-    grids, are_events = [one.grid for one in cells], {one.finest_order < math.inf for one in cells}
+    grids, are_events = [one.grid for one in cells], {one.are_of_events for one in cells}
     if are_events == {True}:
         return _of_events(cells)
     if len(are_events) > 1 or len({(type(one), getattr(one, "nside", 0)) for one in grids}) > 1:

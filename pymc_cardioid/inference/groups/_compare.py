@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...checks._arguments import Seed
+from ...checks._limits import MAX_GROUPS
 from ...checks._unpack import check_frames
 from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
@@ -22,8 +23,6 @@ from ._common_cells import common_cells
 from ._fits import compare_fits
 from ._labels import NothingInCommonError, Verdict, compare_labels
 
-_MOST_GROUPS = 50
-
 
 def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
     if not isinstance(groups, Mapping):
@@ -31,9 +30,9 @@ def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
             "groups must be a dict from names to points or Counts, such as {'spring': a, 'fall': "
             f"b}}; got {type(groups).__name__}."
         )
-    if not 2 <= len(groups) <= _MOST_GROUPS:
+    if not 2 <= len(groups) <= MAX_GROUPS:
         raise ValueError(
-            f"groups must hold from two groups to the limit of {_MOST_GROUPS}; got "
+            f"groups must hold from two groups to the limit of {MAX_GROUPS}; got "
             f"{list(groups)[:5]}. To test one group for a pattern, use pc.likelihood_ratio_test."
         )
     # Sky coordinates in different frames would differ for that alone.

@@ -15,6 +15,7 @@ from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
 from ...compute._vectors import gram, weighted_fit
 from ...data._cell_counts import CellCounts, batch_size_for
+from ...data._cells import Cells
 from ...data._clusters import Clusters, joint_codes
 from ...sphere._harmonics import Orders, harmonics
 from .._bootstrap import count_reaching
@@ -96,7 +97,7 @@ def _clusters_of(data: CellCounts) -> Clusters:
     if data.clusters:
         return data.clusters
     cells = np.arange(data.values.size)
-    if getattr(data.cells, "finest_order", np.inf) == np.inf:
+    if not (isinstance(data.cells, Cells) and data.cells.are_of_events):
         return Clusters(cells, None)
     return Clusters(np.arange(data.n), None, np.repeat(cells, data.values[0].astype(int)))
 
