@@ -106,7 +106,7 @@ def test_groups_with_no_cell_in_common_are_compared_by_their_fits():
             for at in (0, 1)
         }
 
-    with pytest.raises(ValueError, match="pass overdispersed=True"):
+    with pytest.raises(ValueError, match="pass by_fits=True"):
         pc.compare_groups(groups())
     assert pc.compare_groups(groups(overdispersed=True), n_resamples=9).pvalue > 0.01
 

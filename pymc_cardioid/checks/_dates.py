@@ -14,6 +14,7 @@ from ._unpack import Unpacked
 # pandas has other names for the ends and the starts of a stretch, and has changed some.
 _ALIASES = {"ME": "M", "MS": "M", "QE": "Q", "QS": "Q", "YE": "Y", "YS": "Y", "A": "Y", "AS": "Y"}
 _ALIASES |= {"H": "h", "T": "min", "S": "s", "d": "D", "w": "W"}
+_FREQ = re.compile(r"([1-9]\d*)?([A-Za-z]+)(-[A-Za-z]{3})?")
 _DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
 _SECONDS = {"h": 3600, "min": 60, "s": 1}
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
@@ -31,11 +32,7 @@ class Stretches(NamedTuple):
 def _check_freq(freq: Any) -> Any:
     """Return the offset of pandas periods."""
     text = getattr(freq, "freqstr", freq)
-    parts = (
-        re.fullmatch(r"([1-9]\d*)?([A-Za-z]+)(-[A-Za-z]{3})?", text)
-        if isinstance(text, str)
-        else None
-    )
+    parts = _FREQ.fullmatch(text) if isinstance(text, str) else None
     if parts and parts[2] not in ("B", "b"):
         count, unit, anchor = parts.groups("")
         if unit in ("QS", "YS", "AS") and anchor:  # Periods are named by their last month.
@@ -62,15 +59,11 @@ def _own_freq(stamps: np.ndarray) -> str | None:
     for freq in ("Y", "Q", "M", "W", "D"):
         ordinals, offset = pd.DatetimeIndex(stamps).to_period(freq).asi8, _check_freq(freq)
         if (steps := np.diff(ordinals)).min() == 1 and np.mean(steps == 1) >= 0.5:
-            before, after = (
-                stamps - _bounds(ordinals, offset),
-                _bounds(ordinals + 1, offset) - stamps,
-            )
+            before = stamps - _bounds(ordinals, offset)
+            after = _bounds(ordinals + 1, offset) - stamps
             # Daylight saving may move a midnight, and the middle of a month may be rounded.
-            if (
-                min(map(np.ptp, (before, after))) <= _HOUR
-                or np.ptp(before - after) <= _DAY < before.min()
-            ):
+            is_at_an_end = min(np.ptp(before), np.ptp(after)) <= _HOUR
+            if is_at_an_end or np.ptp(before - after) <= _DAY < before.min():
                 return freq
     steps = np.diff(stamps)
     step, second = steps.min(), np.timedelta64(1, "s")

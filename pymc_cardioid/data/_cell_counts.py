@@ -63,6 +63,14 @@ class CellCounts(Observations):
         self.n, self.d = round(self.values[0].sum()), self.cells.centers.shape[1] - 1
         self._tilted: Design | None = None
 
+    @property
+    def given_cells(self) -> Cells | None:
+        return self.cells if isinstance(self.cells, Cells) else None
+
+    @property
+    def has_dispersion(self) -> bool:
+        return not self.clusters or self.clusters.weights is None
+
     def harmonics(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
         design = self.design(orders).select(orders)
         return design.deviations, design.mean
@@ -90,8 +98,10 @@ class CellCounts(Observations):
             return self
         found = self._best_effects(law._repeated(1))[1]
         regressors = self.regressors._replace(applied=self.regressors.applied + found.effects[0])
-        tilt = found.tilts[0] if self.tilt is None else found.tilts[0] * self.tilt
-        return replace(self, regressors=regressors, tilt=tilt)
+        return replace(self.tilted(found.tilts[0]), regressors=regressors)
+
+    def tilted(self, factors: np.ndarray) -> "CellCounts":
+        return replace(self, tilt=factors if self.tilt is None else factors * self.tilt)
 
     def sampler(self, law: Law, orders: Orders, inflation: float) -> "CellSampler":
         n = fewer_events(self.n, inflation)
@@ -101,9 +111,9 @@ class CellCounts(Observations):
         return replace(self, cells=self.design(orders), tilt=None)
 
     def coarse(self, k: int, orders: Orders) -> "CellCounts":
-        if isinstance(self.cells, Design):
+        if not (cells := self.given_cells):
             return self
-        groups, design = self.cells.merged(k, orders if self.tilt is None else ())
+        groups, design = cells.merged(k, orders if self.tilt is None else ())
         unmerged = replace(self, clusters=None)
         if groups is None or self.exposures is not None:
             return unmerged.for_orders(orders)
@@ -120,9 +130,9 @@ class CellCounts(Observations):
 
     def neighbourhoods(self, k: int) -> tuple[np.ndarray | None, np.ndarray]:
         """Return each cell's group among a few thousand that resolve order k, and their centres."""
-        if isinstance(self.cells, Design):
+        if not (cells := self.given_cells):
             return None, self.cells.centers
-        groups, design = self.cells.merged(k, ())
+        groups, design = cells.merged(k, ())
         return groups, design.centers
 
     def _best_effects(self, laws: LawBatch) -> tuple[np.ndarray, LogLinear]:

@@ -79,9 +79,8 @@ class Cells:
         """An order in which neighbours in time or place follow each other, and the cells' keys."""
         grid = self.grid
         if isinstance(grid, Arcs):
-            keys = np.unique(self.dates.starts if self.dates else grid.starts, return_inverse=True)[
-                1
-            ]
+            starts = self.dates.starts if self.dates else grid.starts
+            keys = np.unique(starts, return_inverse=True)[1]
         elif isinstance(grid, Pixels) and grid.nside.bit_count() == 1:
             keys = grid.numbers if grid.nest else ring_to_nested(grid.numbers, grid.nside)
         else:

@@ -16,7 +16,7 @@ class Clusters:
     """The cluster of each member. A member is a cell, or an event that lies in a cell."""
 
     codes: np.ndarray
-    names: pd.Index | None  # None if each event is its own cluster
+    names: np.ndarray | None  # None if each event is its own cluster
     cells: np.ndarray | None = None  # of the events; None if the members are cells
     weights: np.ndarray | None = None  # of the events, with a mean of 1
 
@@ -33,7 +33,7 @@ class Clusters:
 
     def merged(self, codes: np.ndarray) -> "Clusters":
         """Return unions of the clusters, given the union that each belongs to."""
-        return replace(self, codes=codes[self.codes], names=pd.RangeIndex(codes.max() + 1))
+        return replace(self, codes=codes[self.codes], names=np.arange(codes.max() + 1))
 
     def split(self, counts: np.ndarray, means: np.ndarray) -> "Split":
         """Share out the cells' counts and their means."""
@@ -103,7 +103,7 @@ class Split:
 
 def joint_codes(groups: list[Clusters]) -> tuple[list[np.ndarray], int]:
     """Return each group's clusters among those of all, and their number. Labels unite them."""
-    named = [one.names.to_numpy(object) for one in groups if one.names is not None]
+    named = [one.names for one in groups if one.names is not None]
     codes, labels = pd.factorize(np.concatenate([np.empty(0, object), *named]))
     numbers, used, total = [], 0, len(labels)
     for one in groups:

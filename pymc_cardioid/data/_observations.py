@@ -7,6 +7,7 @@ import numpy as np
 
 from ..distribution._laws import Law
 from ..sphere._harmonics import Orders
+from ._cells import Cells
 from ._clusters import Clusters
 from ._covariates import Regressors
 from ._design import Design
@@ -46,6 +47,16 @@ class Observations(ABC):
         """How many parameters the covariates add to any model."""
         return len(self.regressors.columns) if self.regressors else 0
 
+    @property
+    def given_cells(self) -> Cells | None:
+        """The places of the rows, unless they are points or have been merged."""
+        return None
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether the rows' counts are random, and can be compared with Poisson counts."""
+        return False
+
     @abstractmethod
     def harmonics(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows' harmonics less their mean under uniformity, and that mean."""
@@ -60,6 +71,10 @@ class Observations(ABC):
 
     def adjusted(self, law: Law) -> "Observations":
         """Return the same rows, with the effects that fit best beside a law in their exposure."""
+        return self
+
+    def tilted(self, factors: np.ndarray) -> "Observations":
+        """Return the same rows, with their exposure multiplied. Points have none."""
         return self
 
     def as_rows(self, orders: Orders) -> Any:

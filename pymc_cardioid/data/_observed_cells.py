@@ -64,7 +64,7 @@ def clusters_of(labels: Coded, kept: np.ndarray, remedy: str) -> Clusters:
             "clusters has one label for all that was observed. Errors come from the spread between "
             "clusters, so there must be several, and 10 or more is best."
         )
-    return Clusters(codes, names)
+    return Clusters(codes, names.to_numpy(object))
 
 
 def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = None) -> Observed:
@@ -99,8 +99,7 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
     cells = Cells(grid, exposure, grid.coverage())
     columns, constants = as_numbers(given["covariates"], kept)
     omissions += [f"the constant covariate {name} is dropped" for name in constants]
-    covariates = (
-        Covariates(tuple(columns), np.array([*columns.values()], float)) if columns else None
-    )
+    table = np.array([*columns.values()], float)
+    covariates = Covariates(tuple(columns), table) if columns else None
     clusters = given["clusters"] and clusters_of(given["clusters"], kept, CUT_THEM)
     return Observed(counts, np.flatnonzero(kept), cells, tuple(omissions), covariates, clusters)

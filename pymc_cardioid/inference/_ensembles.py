@@ -156,10 +156,8 @@ def resample_fits(groups: Sequence[Fitted], plan: Resampling, bar: ProgressBar) 
     for members in sets_of_groups(groups):
         own, (data, _, fit) = [groups[at] for at in members], groups[members[0]]
         # The data join the seed. Else one seed for two calls would tie their draws together.
-        seed = (
-            int(plan.rng.integers(2**63)),
-            zlib.crc32(np.round(getattr(data, "x", data.values), 6).tobytes()),
-        )
+        digest = zlib.crc32(np.round(getattr(data, "x", data.values), 6).tobytes())
+        seed = int(plan.rng.integers(2**63)), digest
         samplers: list[Any]
         if data.clusters:
             samplers = _cluster_samplers(own, plan.rng)
@@ -215,10 +213,8 @@ def bootstrap_fit(
     >>> pc.bootstrap_fit(x, rng=1).summary(unit=24).loc["peak"].round(1).tolist()
     [5.9, 5.5, 6.3]
     """
-    plan, fitted = (
-        check_plan(n_resamples, rng, workers, progressbar),
-        fit_on_low_sphere(x, k, mu, sign),
-    )
+    plan = check_plan(n_resamples, rng, workers, progressbar)
+    fitted = fit_on_low_sphere(x, k, mu, sign)
     warn_about(fitted.fit)
     with plan.bar() as bar:
         return resample_fits([fitted], plan, bar)[0]

@@ -1,7 +1,7 @@
 """The resamples for clusters: each one's residuals keep their size, and change sign at random."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..compute._resampling import Resampling
 from ..data._cell_counts import CellCounts
 from ..data._clusters import Split, pooling
 from ..data._design import Design
+from ..data._observations import Observations
 from ..distribution._laws import Law
 from ..model._score_test import Scores
 from ..model._slopes import Slopes
@@ -69,15 +70,16 @@ class FlippedResiduals:
     @classmethod
     def of(
         cls,
-        data: Any,
+        data: Observations,
         slopes: Slopes,
         design: Design,
-        groups: Any,
+        groups: np.ndarray | None,
         law: Law,
         measure: Measure,
-        rng: Any,
+        rng: np.random.Generator,
     ) -> "FlippedResiduals":
         """Take data whose exposure holds their effects, and the groups that are measured."""
+        assert data.clusters
         clusters = data.clusters.merged(unions_of(data.clusters.count, rng))
         split = clusters.split(data.values[0], slopes.means)
         steps, derivatives = slopes.step(split.scores(slopes.columns).T).T, slopes.derivatives()

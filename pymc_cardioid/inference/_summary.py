@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -70,10 +69,8 @@ def series_errors(
     model: SeriesModel, law: FrozenSeries, cov: np.ndarray, gain: float, dispersion: Dispersion
 ) -> Errors:
     d, size = model.d, model.n_parameters
-    is_weak, ranges = (
-        dispersion.tail(2 * gain, size) > WEAK_LEVEL,
-        np.tile([-np.inf, np.inf], (len(law.k), 1)),
-    )
+    is_weak = dispersion.tail(2 * gain, size) > WEAK_LEVEL
+    ranges = np.tile([-np.inf, np.inf], (len(law.k), 1))
     if model.mu is not None:
         return Errors(np.diag(cov), ranges, None, dispersion, size, is_weak)
     of_rho, of_mu = np.full(len(law.k), np.nan), np.full((len(law.k), d), np.nan)
@@ -122,7 +119,7 @@ def signal_scores(data: Observations, model: FreeModel, null: Law) -> np.ndarray
     return cluster_scores(data, design, in_t(design, null, basis)[0], basis[:0], basis)
 
 
-def _moves(data: Any, model: FreeModel, law: Law, values: np.ndarray) -> np.ndarray:
+def _moves(data: Observations, model: FreeModel, law: Law, values: np.ndarray) -> np.ndarray:
     """Return how far the parameters move from a law, in fits to other counts in the same cells."""
     laws = model.maximize(CellCounts(values, data.design(model.orders)), new_stop_flag())
     changes = laws.coefficients(model.orders) - law._repeated(1).coefficients(model.orders)

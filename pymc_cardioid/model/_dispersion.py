@@ -8,7 +8,6 @@ from scipy import special
 
 from ..compute._rows import TINY
 from ..compute._stored import record
-from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._batches import LawBatch
 from ..distribution._laws import Law
@@ -74,9 +73,7 @@ class Dispersion(NamedTuple):
     @classmethod
     def of(cls, data: Observations, law: Law, n_parameters: int) -> "Dispersion":
         """Measure it around a fitted law. Points have none, and nor have weighted events."""
-        if not isinstance(data, CellCounts) or (
-            data.clusters and data.clusters.weights is not None
-        ):
+        if not data.has_dispersion:
             return cls()
         n_parameters += data.n_effects
         pools = Pools.of(expected := expected_counts(data, law._repeated(1))[0])

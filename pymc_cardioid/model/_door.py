@@ -10,7 +10,6 @@ from ..checks._orders import check_orders, is_series
 from ..compute._parallel import SERIAL_BLAS
 from ..compute._vectors import lengths
 from ..data._cell_counts import CellCounts, spread
-from ..data._cells import Cells
 from ..data._covariates import listed
 from ..data._dates import require_resolution
 from ..data._observations import Observations
@@ -111,8 +110,8 @@ def require_clusters(data: Observations, size: int) -> None:
 
 
 def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
-    cells, centers = data.cells, data.cells.centers
-    if isinstance(cells, Cells) and cells.dates:
+    cells, centers = data.given_cells, data.cells.centers
+    if cells and cells.dates:
         require_resolution(cells.dates, cells.grid, model.highest_order)
     joint = spread(design := data.design(model.orders), data.regressors)
     information = joint[: len(design.mean), : len(design.mean)]
@@ -135,7 +134,7 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
             f"{data.n} event(s) cannot identify {size} parameters. "
             "Use more events, or a model with fewer coefficients."
         )
-    if k > getattr(data.cells, "finest_order", k):
+    if cells and k > cells.finest_order:
         warn(f"These cells blur order {k}. Pass max_order={k} where you make the Counts.")
 
 

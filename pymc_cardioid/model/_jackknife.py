@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, special
 
 from ..compute._stored import record
@@ -118,7 +117,7 @@ def jackknife(
     such as the effect of that cluster's own indicator.
     """
     columns, split = slopes.columns, clusters.split(counts, slopes.means)
-    whole = Clusters(np.zeros(len(counts), int), pd.RangeIndex(1)).split(counts, slopes.means)
+    whole = Clusters(np.zeros(len(counts), int), np.arange(1)).split(counts, slopes.means)
     try:
         whiten = linalg.inv(linalg.cholesky(slopes.variance(), lower=True))
         bread = np.linalg.inv(np.add(*_informations(whole, slopes))[0])

@@ -44,10 +44,8 @@ class EffectsTerm(NamedTuple):
         """Return that of the data, or None if it is 0."""
         if not data.n_effects and data.exposures is None:
             return None
-        design, start = (
-            data.design(orders).select(orders),
-            np.zeros((len(data.values), data.n_effects)),
-        )
+        design = data.design(orders).select(orders)
+        start = np.zeros((len(data.values), data.n_effects))
         columns = data.regressors.columns if data.regressors else design.deviations[:0]
         shares = design.shares if data.exposures is None else design.shares * data.exposures
         shares = np.broadcast_to(shares, data.values.shape)
@@ -118,12 +116,8 @@ class Likelihood(NamedTuple):
                     deviations = deviations[samples[rows]]
                 ratios = t[rows, None] @ deviations
                 ratios = np.maximum(np.add(ratios, 1, out=ratios), _FLOOR, out=ratios)
-                yield (
-                    rows,
-                    deviations,
-                    self.counts[samples[rows], None, left : left + stride],
-                    ratios,
-                )
+                counts = self.counts[samples[rows], None, left : left + stride]
+                yield rows, deviations, counts, ratios
 
     def gain(self, beta: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Return the gain over uniformity."""

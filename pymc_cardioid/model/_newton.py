@@ -68,10 +68,8 @@ def _step(local: Local, down: np.ndarray, up: np.ndarray, k: int) -> np.ndarray:
         turn[held] = uphill(bend[held], (pull - cross * change[:, None])[held])
     # Far from a peak the coupled step can lead downhill. Separate steps never do.
     if (lost := slope * change + np.vecdot(pull, turn) <= 0).any():
-        turn[lost], change[lost] = (
-            uphill(bend[lost], pull[lost]),
-            np.clip(slope / own, down, up)[lost],
-        )
+        turn[lost] = uphill(bend[lost], pull[lost])
+        change[lost] = np.clip(slope / own, down, up)[lost]
     return np.column_stack([change, turn]) / np.maximum(lengths(turn) * k / _MAX_TURN, 1)[:, None]
 
 

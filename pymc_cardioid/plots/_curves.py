@@ -17,6 +17,7 @@ from ._style import GROUPS, REFERENCE, get_axes
 
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
+_HATCHED = {"facecolor": "none", "edgecolor": REFERENCE, "hatch": "///", "lw": 0, "alpha": 0.45}
 _MARKERS = "os^Dv<>"
 _AROUND = np.linspace(0, math.tau, 721)
 
@@ -92,11 +93,8 @@ def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any =
     """
     ensembles, data = _by_name(ensembles, data)
     turn = math.tau if unit is None else check_turn(unit).length
-    ax, scale, points = (
-        get_axes(ax, "rectilinear", (7, 4.2)),
-        turn / math.tau,
-        circle_points(_AROUND),
-    )
+    ax = get_axes(ax, "rectilinear", (7, 4.2))
+    scale, points = turn / math.tau, circle_points(_AROUND)
     places, curves = _AROUND * scale, [one.pdf(points) / scale for one in ensembles.values()]
     for rank, (name, ensemble) in enumerate(ensembles.items()):
         color, own = GROUPS[rank % len(GROUPS)], rank % len(_DASHES)
@@ -109,16 +107,8 @@ def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any =
             line.set(marker=_MARKERS[own], markevery=[], ms=4, mfc="white")
     if len(curves) == 2:
         shared = np.minimum(*curves)
-        style = {
-            "facecolor": "none",
-            "edgecolor": REFERENCE,
-            "hatch": "///",
-            "lw": 0,
-            "alpha": 0.45,
-        }
-        ax.fill_between(
-            places, shared, label=f"overlap, {shared[1:].mean() * turn:.2f}", zorder=0, **style
-        )
+        label = f"overlap, {shared[1:].mean() * turn:.2f}"
+        ax.fill_between(places, shared, label=label, zorder=0, **_HATCHED)
     if len(curves) == 2 or ax.get_ylim()[0] < 0:
         ax.set_ylim(bottom=0)
     _label_axis(ax, turn)

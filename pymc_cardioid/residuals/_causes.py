@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._laws import Law
 from ..model._dispersion import Dispersion
@@ -31,8 +30,8 @@ def likeliest_cause(
     data: Observations, model: FreeModel, law: Law, dispersion: Dispersion
 ) -> Finding | None:
     """Take data whose exposure holds their fitted effects. Points have no residuals."""
-    if not isinstance(data, CellCounts):
+    if not (cells := data.given_cells):
         return None
-    residuals = Residuals(data, model, law, dispersion)
+    residuals = Residuals(data, cells, model, law, dispersion)
     found = ((cause, check(residuals)) for cause, check in CHECKS.items())
     return next((Finding(cause, message) for cause, message in found if message), None)

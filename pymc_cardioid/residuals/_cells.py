@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -17,12 +16,12 @@ from ._residuals import Residuals
 
 def wrong_ordering(residuals: Residuals) -> str | None:
     """Look for a smooth pattern in the other ordering that outweighs all structure in this one."""
-    if not (pixels := residuals.pixels) or pixels.nside.bit_count() > 1 or pixels.nside < 2:
+    if not (pixels := residuals.pixels) or pixels.nside < 2:
         return None
     tiling = Tiling(2, min(pixels.nside.bit_length() - 1, 2))
     bits = 2 * (pixels.nside.bit_length() - 1 - tiling.level)
     other = ring_to_nested(pixels.numbers, pixels.nside) if pixels.nest else pixels.numbers
-    own = residuals.levels[residuals.level_of(tiling.size)]
+    own = residuals.levels[level := residuals.level_of(tiling.size)]
     firsts = np.flatnonzero(np.diff(other := other >> bits, prepend=-1))
     counts, means, even = (
         np.bincount(other[firsts], np.add.reduceat(part, firsts), tiling.size)
@@ -38,9 +37,7 @@ def wrong_ordering(residuals: Residuals) -> str | None:
     if gain(waves, counts - means, even) < len(waves) + 5 * math.sqrt(2 * len(waves)) + 12:
         return None
     there, gaps = gain(waves, counts - even, even), own.counts - own.even
-    here = gain(
-        harmonics(residuals.centers(residuals.level_of(tiling.size)), orders, 0), gaps, own.even
-    )
+    here = gain(harmonics(residuals.centers(level), orders, 0), gaps, own.even)
     structure = (gaps**2 / np.maximum(own.even, 1e-300)).sum() / residuals.spread
     if there < max(here + 12, structure - len(gaps) - 3 * math.sqrt(2 * len(gaps))):
         return None
@@ -58,17 +55,10 @@ def _waves(tiling: Tiling, orders: tuple[int, ...]) -> np.ndarray:
 def partial_pixels(residuals: Residuals) -> str | None:
     """Compare the pixels that are surely at the mask's edge with those around them."""
     grid, pixels = residuals.pixels, residuals.levels[0]
-    if (
-        not grid
-        or residuals.cells.coverage == 1
-        or grid.nside.bit_count() > 1
-        or len(residuals.levels) < 2
-    ):
+    if not grid or residuals.cells.coverage == 1 or len(residuals.levels) < 2:
         return None
-    sizes = np.diff(
-        np.searchsorted(pixels.keys, residuals.levels[1].keys << 2), append=len(pixels.keys)
-    )
     parents = residuals.levels[1]
+    sizes = np.diff(np.searchsorted(pixels.keys, parents.keys << 2), append=len(pixels.keys))
     # Only the blocks of 16 that hold such pixels take part.
     blocks = np.cumsum(np.diff(parents.keys >> 2, prepend=0) > 0)
     rows = np.flatnonzero(np.bincount(blocks, sizes < 4)[blocks] > 0)
@@ -76,9 +66,8 @@ def partial_pixels(residuals: Residuals) -> str | None:
     shares = np.bincount(blocks, means * is_edge) / np.maximum(np.bincount(blocks, means), 1e-300)
     contrasts = is_edge - shares[blocks]
     lack, information = -contrasts @ counts, contrasts**2 @ means
-    if not information or lack <= max(
-        4.3 * math.sqrt(residuals.spread * information), 0.02 * information
-    ):
+    noise = 4.3 * math.sqrt(residuals.spread * information)
+    if not information or lack <= max(noise, 0.02 * information):
         return None
     return (
         f"The pixels at the edge of the mask have {lack / information:.0%} fewer events than those "
@@ -96,10 +85,7 @@ def widths_twice(residuals: Residuals) -> str | None:
     if np.abs(widths).max(initial=0) < 0.01 or not 0.5 < given @ widths / (widths @ widths) < 1.5:
         return None
     logliks, data = [], residuals.data
-    for tilt in (1.0, 1 / grid.sizes):
-        trial = replace(
-            data, tilt=np.ones(len(grid.sizes)) * (1 if data.tilt is None else data.tilt) * tilt
-        )
+    for trial in (data, data.tilted(1 / grid.sizes)):
         gain = gains(trial, residuals.model.maximize(trial, new_stop_flag()))[0]
         logliks.append(gain + special.xlogy(residuals.counts, trial.design(()).shares).sum())
     evidence = (logliks[1] - logliks[0]) / residuals.dispersion.inflation

@@ -23,9 +23,8 @@ def trend(residuals: Residuals) -> str | None:
     if (information := means @ time**2) < 1e-6 * data.n * turns.var():
         return None  # A covariate is the trend.
     count = min(_TREND_BLOCKS, data.clusters.count if data.clusters else _TREND_BLOCKS)
-    blocks = np.unique(
-        ((turns - turns.min()) / np.ptp(turns) * (count - 1e-9)).astype(int), return_inverse=True
-    )[1]
+    places = (turns - turns.min()) / np.ptp(turns) * (count - 1e-9)
+    blocks = np.unique(places.astype(int), return_inverse=True)[1]
     sums, moves, totals = (np.bincount(blocks, part) for part in (gaps, means * time, means))
     totals = np.maximum(totals, 1e-300)
     if (dof := len(totals) - 2) < 3:
@@ -53,9 +52,8 @@ def _neighbours(blocks: Blocks) -> float:
     products = scaled * beside
     total = products.sum()
     # Measured against their own squares, the products need no law for the noise.
-    return (
-        float(total / (scaled @ scaled)) if total > _SIGMAS * math.sqrt(products @ products) else 0
-    )
+    is_clear = total > _SIGMAS * math.sqrt(products @ products)
+    return float(total / (scaled @ scaled)) if is_clear else 0
 
 
 def _correlation(levels: list[Blocks]) -> float:
@@ -92,9 +90,8 @@ def dispersion(residuals: Residuals) -> str | None:
         return None
     head = f"The counts vary {found.value:.3g} times as much around the fit as Poisson counts do. "
     blocks, smooth, orders = residuals.further_orders
-    taken = (blocks.scaled**2).sum() - (
-        blocks._replace(counts=blocks.counts - smooth).scaled ** 2
-    ).sum()
+    rest = blocks._replace(counts=blocks.counts - smooth)
+    taken = (blocks.scaled**2 - rest.scaled**2).sum()
     if taken > 0.7 * (found.value - 1) * found.dof and len(orders) > residuals.model.highest_order:
         return head + (
             "Most of that is a smooth pattern that the model lacks, which overdispersed=True would "

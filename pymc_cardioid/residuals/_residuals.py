@@ -9,8 +9,8 @@ import numpy as np
 
 from ..compute._rows import TINY
 from ..compute._vectors import lengths, weighted_fit
-from ..data._cell_counts import CellCounts
 from ..data._cells import Cells
+from ..data._observations import Observations
 from ..distribution._laws import Law
 from ..model._dispersion import Dispersion
 from ..model._door import FreeModel
@@ -56,15 +56,11 @@ class Blocks(NamedTuple):
 class Residuals:
     """What the checks share. Each part is computed when one of them first asks for it."""
 
-    data: CellCounts  # with the fitted effects in their exposure
+    data: Observations  # with the fitted effects in their exposure
+    cells: Cells
     model: FreeModel
     law: Law
     dispersion: Dispersion
-
-    @property
-    def cells(self) -> Cells:
-        assert isinstance(self.data.cells, Cells)
-        return self.data.cells
 
     @property
     def counts(self) -> np.ndarray:
@@ -76,10 +72,8 @@ class Residuals:
 
     @cached_property
     def means(self) -> np.ndarray:
-        return (
-            self.data.n
-            * self.data.design(self.model.orders).probabilities(self.law._repeated(1))[0]
-        )
+        design = self.data.design(self.model.orders)
+        return self.data.n * design.probabilities(self.law._repeated(1))[0]
 
     @property
     def spread(self) -> float:
@@ -150,6 +144,7 @@ class Residuals:
 
     @property
     def pixels(self) -> Pixels | None:
-        """The user's map, if the cells are one."""
-        grid = self.cells.grid
-        return grid if isinstance(grid, Pixels) and not self.are_events else None
+        """The user's map, if the cells are one whose pixels nest."""
+        if self.are_events or not isinstance(grid := self.cells.grid, Pixels):
+            return None
+        return grid if grid.nside.bit_count() == 1 else None

@@ -60,10 +60,8 @@ class Arcs(NamedTuple):
     def coverage(self) -> float:
         """Return the share of the circle that lies in any of the arcs."""
         starts, sizes = self.starts % math.tau, np.minimum(self.sizes, math.tau)
-        starts, ends = (
-            np.r_[starts, starts - math.tau],
-            np.r_[starts + sizes, starts + sizes - math.tau],
-        )
+        starts = np.r_[starts, starts - math.tau]
+        ends = starts + np.r_[sizes, sizes]
         order = np.argsort(starts)
         starts, ends = starts[order].clip(0, math.tau), ends[order].clip(0, math.tau)
         reached = np.maximum.accumulate(np.r_[0, ends[:-1]])

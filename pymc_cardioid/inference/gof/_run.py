@@ -39,7 +39,6 @@ def run_tests(
     data.warn_about_ties()
 
     def test(model: Any) -> list[GofResult]:
-        seen.coarse(k, model.orders).require_testable(model.n_parameters)
         if isinstance(model, FixedModel):
             require_clusters(data, data.d + 1)
             fit, null, dispersion = None, model.law, Dispersion.of(data, model.law, 0)
@@ -48,6 +47,8 @@ def run_tests(
             null, dispersion = fit.distribution, fit._errors.dispersion
         laws: list[np.ndarray] = []
         fitted, clustering = seen.adjusted(null), None
+        coarse = fitted.coarse(k, model.orders)
+        coarse.require_testable(model.n_parameters)
         if isinstance(statistics, CellStatistics) and data.clusters:
             moves, at_boundary = model.free_moves(null), bool(fit and fit.at_boundary)
             slopes = Slopes.of_fit(fitted, null, model.orders, moves, at_boundary=at_boundary)
@@ -55,7 +56,7 @@ def run_tests(
             parts = fitted.design(model.orders), statistics.groups, null, statistics, plan.rng
             observed, resampled = FlippedResiduals.of(fitted, slopes, *parts).run(plan, bar)
         else:
-            observed = observe(coarse := fitted.coarse(k, model.orders), null, statistics)
+            observed = observe(coarse, null, statistics)
             resampled, *laws = bootstrap(coarse, null, dispersion, model, statistics, plan, bar)
         # The data count as one of the resamples, so that a p-value is never 0.
         pvalues = (1 + count_reaching(resampled, observed)) / (1 + plan.n_resamples)

@@ -35,7 +35,7 @@ def _of_events(groups: list[Cells]) -> CommonCells:
 
 def common_cells(groups: list[CellCounts]) -> CommonCells | None:
     """Return None unless the groups are all events, or all on one grid."""
-    cells = [one.cells for one in groups if isinstance(one.cells, Cells)]
+    cells = [one.given_cells for one in groups if one.given_cells]
     grids, are_events = [one.grid for one in cells], {one.are_of_events for one in cells}
     if are_events == {True}:
         return _of_events(cells)
@@ -46,12 +46,9 @@ def common_cells(groups: list[CellCounts]) -> CommonCells | None:
         nside = grids[0].nside
         places, first = _numbered([pixel_numbers(one.centers, nside, False) for one in cells])
         return CommonCells(places, centers[first])
-    widths = [one.sizes * isinstance(one, Arcs) for one in grids]
-    keys = [
-        np.column_stack(pair).round(8) + 0.0
-        for pair in zip([one.centers for one in cells], widths, strict=True)
-    ]
-    places, first = _numbered(keys)
+    are_arcs = isinstance(grids[0], Arcs)
+    keys = [np.column_stack([one.centers, one.grid.sizes * are_arcs]) for one in cells]
+    places, first = _numbered([one.round(8) + 0.0 for one in keys])
     if isinstance(grids[0], Detectors):
         users = np.bincount(np.concatenate([np.unique(one) for one in places]))
         is_one_grid = all(np.mean(users[one] > 1) >= 0.5 for one in places)

@@ -1,14 +1,16 @@
 """The public comparison of groups."""
 
+import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from ...checks._arguments import Seed
+from ...checks._cell_values import check_flag
 from ...checks._limits import MAX_GROUPS
 from ...checks._unpack import check_frames
 from ...compute._progress import ProgressBar
@@ -20,7 +22,7 @@ from ...results._groups import GroupComparison
 from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits
 from .._fit import warn_about
 from ._common_cells import common_cells
-from ._fits import compare_fits
+from ._fits import Estimated, compare_fits
 from ._labels import NothingInCommonError, Verdict, compare_labels
 
 
@@ -66,22 +68,29 @@ def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
 
 def _counted(group: Fitted) -> CellCounts:
     data: Any = group.data
-    if isinstance(data, Points):
-        return Counts.from_events(
-            data.x[0], max_order=max(group.model.highest_order, 10)
-        )._observations
-    return data
+    if not isinstance(data, Points):
+        return data
+    return Counts.from_events(data.x[0], max_order=max(group.model.highest_order, 10))._observations
 
 
-def _compare(
-    groups: dict[Any, Fitted], counted: dict[Any, CellCounts], plan: Resampling, bar: ProgressBar
-) -> Verdict:
-    own = {repr(name): counted[name] for name in groups}
-    has_labels = not any(one.regressors or one.overdispersed for one in own.values())
-    if has_labels and (common := common_cells(list(own.values()))):
-        return compare_labels(own, common, next(iter(groups.values())).model.orders, plan, bar)
-    bar.advance(plan.n_resamples)
-    return compare_fits({repr(name): one for name, one in groups.items()}, plan)
+class _Comparer:
+    """Compares any of the groups. What a route needs of a group is computed once."""
+
+    def __init__(self, groups: dict[Any, Fitted], by_fits: bool, plan: Resampling) -> None:
+        self._groups, self._by_fits, self._plan = groups, by_fits, plan
+        self._counted = functools.cache(lambda name: _counted(groups[name]))
+        self._estimated = functools.cache(lambda name: Estimated.of(groups[name]))
+
+    def __call__(self, names: Collection[Any], bar: ProgressBar) -> Verdict:
+        groups = {repr(name): self._groups[name] for name in names}
+        has_labels = not any(data.regressors or data.overdispersed for data, *_ in groups.values())
+        if has_labels and not self._by_fits:
+            counted = {repr(name): self._counted(name) for name in names}
+            if common := common_cells(list(counted.values())):
+                orders = next(iter(groups.values())).model.orders
+                return compare_labels(counted, common, orders, self._plan, bar)
+        bar.advance(self._plan.n_resamples)
+        return compare_fits(groups, [self._estimated(name) for name in names], self._plan)
 
 
 def _holm(pvalues: np.ndarray) -> np.ndarray:
@@ -95,6 +104,7 @@ def compare_groups(
     groups: Mapping[Any, Any],
     k: int | tuple[int, ...] = 1,
     *,
+    by_fits: bool = False,
     n_resamples: int = 999,
     rng: Seed = None,
     workers: int | Executor = -1,
@@ -113,6 +123,8 @@ def compare_groups(
         exposure and clusters. The same cluster label in two groups means the same cluster.
     k : int or tuple of int
         The orders in which the groups may differ. An order is compared in all its coefficients.
+    by_fits : bool
+        Compare the fits in any case, as for groups that have no cells in common.
     n_resamples, rng, workers, progressbar
         As in `gof_test`.
 
@@ -131,26 +143,23 @@ def compare_groups(
     plan, fitted = check_plan(n_resamples, rng, workers, progressbar), _fit_each(groups, k)
     for name, one in fitted.items():
         warn_about(one.fit, f"Group {name!r}: ")
-    counted, pairs = (
-        {name: _counted(one) for name, one in fitted.items()},
-        list(itertools.combinations(fitted, 2)),
-    )
+    compare = _Comparer(fitted, check_flag(by_fits, "by_fits"), plan)
+    pairs = list(itertools.combinations(fitted, 2))
 
     def pvalue_of(pair: tuple[Any, Any]) -> float:
         try:
-            return _compare({name: fitted[name] for name in pair}, counted, plan, bar).tail.pvalue
+            return compare(pair, bar).tail.pvalue
         except NothingInCommonError:
             return math.nan
 
     with plan.bar(len(fitted) + 1 + len(pairs) * (len(pairs) > 1)) as bar:
-        statistic, null, tail, method = _compare(fitted, counted, plan, bar)
+        statistic, null, tail, method = compare(fitted, bar)
         pvalues = [tail.pvalue] if len(pairs) == 1 else [pvalue_of(pair) for pair in pairs]
         ensembles = dict(zip(fitted, resample_fits(list(fitted.values()), plan, bar), strict=True))
     curves = {name: one._curves.take([0]) for name, one in ensembles.items()}
     overlaps = [float(curves[first].overlaps(curves[second])[0]) for first, second in pairs]
-    table = dict(
-        zip(pairs, zip(_holm(np.array(pvalues)).tolist(), overlaps, strict=True), strict=True)
-    )
+    rows = zip(_holm(np.array(pvalues)).tolist(), overlaps, strict=True)
+    table = dict(zip(pairs, rows, strict=True))
     fits, method = {name: one.fit for name, one in fitted.items()}, f"{method}, by {tail.method}"
     return GroupComparison(
         statistic, tail.pvalue, method, null, fits, ensembles, tail.is_bound, table

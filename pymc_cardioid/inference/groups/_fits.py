@@ -1,6 +1,7 @@
 """The comparison of fitted coefficients, for groups whose labels cannot be tested."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -8,6 +9,7 @@ from scipy import linalg, special
 from ...compute._parallel import SERIAL_BLAS
 from ...compute._resampling import Resampling
 from ...data._clusters import joint_codes
+from ...model._covariance import Covariance
 from ...model._series import SeriesModel
 from ...results._groups import BY_FITS
 from .._ensembles import Fitted, sets_of_groups
@@ -16,49 +18,54 @@ from ..significance._far_tail import Tail
 from ._labels import Verdict
 
 
-def _as_series(group: Fitted) -> Fitted:
-    """Compare one order in all its coefficients."""
-    data, model, _ = group
-    if isinstance(model, SeriesModel):
-        return group
-    series = SeriesModel(model.orders, model.d, None)
-    return Fitted(data, series, fit_model(data, series))
+class Estimated(NamedTuple):
+    """A group's free coefficients, their covariance, and the degrees of freedom of that."""
 
+    coefficients: np.ndarray
+    covariance: Covariance
+    dof: float
 
-def _joint_covariance(groups: Sequence[Fitted]) -> tuple[np.ndarray, float]:
-    """Return that of one group, or of groups that share clusters, and its degrees of freedom."""
-    spreads, dofs = [], []
-    for data, model, fit in groups:
-        law, errors = fit.distribution, fit._errors
-        spreads.append(
-            covariance_of(
-                data.adjusted(law), model, law, errors.dispersion, at_boundary=fit.at_boundary
-            )
+    @classmethod
+    def of(cls, group: Fitted) -> "Estimated":
+        """Take one order in all its coefficients, as a series has them."""
+        data, model = group.data, SeriesModel(group.model.orders, group.model.d, None)
+        fit = group.fit if isinstance(group.model, SeriesModel) else fit_model(data, model)
+        law, dispersion, clustering = (
+            fit.distribution,
+            fit._errors.dispersion,
+            fit._errors.clustering,
         )
-        own = errors.dispersion.dof if errors.dispersion.is_allowed_for else np.inf
-        dofs.append(max(errors.clustering.effective - 1, 1) if errors.clustering else own)
+        with SERIAL_BLAS:
+            fitted = data.adjusted(law)
+            covariance = covariance_of(fitted, model, law, dispersion, at_boundary=fit.at_boundary)
+        dof = dispersion.dof if dispersion.is_allowed_for else np.inf
+        return cls(
+            fit.coefficients, covariance, max(clustering.effective - 1, 1) if clustering else dof
+        )
+
+
+def _joint_covariance(groups: Sequence[Fitted], estimates: Sequence[Estimated]) -> np.ndarray:
+    """Return that of one group, or of groups that share clusters."""
     if len(groups) == 1:
-        return spreads[0].pattern, dofs[0]
+        return estimates[0].covariance.pattern
     numbers, total = joint_codes([one.data.clusters for one in groups if one.data.clusters])
-    moves = np.zeros((total, len(groups), len(spreads[0].pattern)))
-    for at, (rows, spread) in enumerate(zip(numbers, spreads, strict=True)):
-        assert spread.moves is not None
-        moves[rows, at] = spread.moves
-    return moves.reshape(total, -1).T @ moves.reshape(total, -1), min(dofs)
+    moves = np.zeros((total, len(groups), len(estimates[0].coefficients)))
+    for at, (rows, one) in enumerate(zip(numbers, estimates, strict=True)):
+        moves[rows, at] = one.covariance.moves
+    return moves.reshape(total, -1).T @ moves.reshape(total, -1)
 
 
-def compare_fits(named: dict[str, Fitted], plan: Resampling) -> Verdict:
+def compare_fits(named: dict[str, Fitted], estimates: list[Estimated], plan: Resampling) -> Verdict:
     """Use Wald's statistic, with Hotelling's law on Krishnamoorthy and Yu's degrees of freedom."""
-    groups = [_as_series(one) for one in named.values()]
-    size = groups[0].model.n_parameters
+    groups, size = list(named.values()), len(estimates[0].coefficients)
     contrasts = np.kron(linalg.helmert(len(groups)), np.eye(size)).reshape(-1, len(groups), size)
-    gaps = np.einsum("cgp,gp->c", contrasts, [one.fit.coefficients for one in groups])
+    gaps = np.einsum("cgp,gp->c", contrasts, [one.coefficients for one in estimates])
     parts, df = [], len(gaps)
     for members in sets_of_groups(groups):
-        with SERIAL_BLAS:
-            cov, dof = _joint_covariance([groups[at] for at in members])
+        joined = [estimates[at] for at in members]
+        cov = _joint_covariance([groups[at] for at in members], joined)
         own = contrasts[:, members].reshape(df, -1)
-        parts.append((own @ cov @ own.T, dof))
+        parts.append((own @ cov @ own.T, min(one.dof for one in joined)))
     if not np.isfinite(total := sum(cov for cov, _ in parts)).all():
         raise ValueError(
             f"One of the groups {', '.join(named)} has no errors, since one cluster alone tells "

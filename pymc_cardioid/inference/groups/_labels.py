@@ -15,7 +15,6 @@ from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
 from ...compute._vectors import gram, weighted_fit
 from ...data._cell_counts import CellCounts, batch_size_for
-from ...data._cells import Cells
 from ...data._clusters import Clusters, joint_codes
 from ...sphere._harmonics import Orders, harmonics
 from .._bootstrap import count_reaching
@@ -97,7 +96,7 @@ def _clusters_of(data: CellCounts) -> Clusters:
     if data.clusters:
         return data.clusters
     cells = np.arange(data.values.size)
-    if not (isinstance(data.cells, Cells) and data.cells.are_of_events):
+    if not (data.given_cells and data.given_cells.are_of_events):
         return Clusters(cells, None)
     return Clusters(np.arange(data.n), None, np.repeat(cells, data.values[0].astype(int)))
 
@@ -119,7 +118,7 @@ def compare_labels(
             raise NothingInCommonError(
                 f"Group {name} has no event in any cell that another group saw, and a test of the "
                 "labels needs cells in common. To compare the fits, which trusts the orders to be "
-                "complete, pass overdispersed=True to the Counts."
+                "complete, pass by_fits=True."
             )
     rates = _rates(counts[:, used], exposures[:, used])
     weights, totals = rates[:, None] * exposures[:, is_shared], counts[:, is_shared].sum(axis=0)
