@@ -11,7 +11,7 @@ from ._categories import Coded, as_codes
 from ._covariates import unpack_covariates
 from ._labels import align_labels, refuse_other_labels
 from ._limits import MAX_CELLS
-from ._reals import floats_of, refuse, refuse_missing
+from ._reals import floats_of, refuse
 from ._unpack import Unpacked, unpack
 
 _COUNT_UNIT = re.compile(
@@ -69,8 +69,8 @@ def is_blank_pixel(values: Unpacked) -> np.ndarray:
     return np.isnan(floats) | (np.abs(floats / _UNSEEN - 1) < 1e-5)
 
 
-def as_counts(values: Unpacked, name: str, kept: Any = True) -> np.ndarray:
-    """Return whole numbers. Only the cells that are kept need be valid, and the rest are 0."""
+def as_counts(values: Unpacked, name: str, kept: Any = True, cut: str | None = None) -> np.ndarray:
+    """Return whole numbers. Only the kept cells need be valid, and `cut` says how to keep fewer."""
     remedy = (
         "Pass raw counts, and give what they were divided by as exposure=. For sums of weights, "
         "pass the events to Counts.from_events with weights=."
@@ -78,22 +78,27 @@ def as_counts(values: Unpacked, name: str, kept: Any = True) -> np.ndarray:
     if values.unit and not _COUNT_UNIT.fullmatch(values.unit.name):
         raise ValueError(f"{name} has the unit {values.unit.name}, so it is no count. {remedy}")
     counts = np.where(kept, floats_of(values, name), 0)
-    cut = "Keep their rows, and cut them by where=, such as where=np.isfinite(values)."
-    refuse(~np.isfinite(counts), name, "NaN, infinite, masked or missing value(s)", cut)
-    refuse(counts < 0, name, "negative count(s)", "If they mark missing cells, cut them by where=.")
+    for flags, what, mask in (
+        (~np.isfinite(counts), "NaN, infinite, masked or missing value(s)", "np.isfinite(values)"),
+        (counts < 0, "negative count(s)", "values >= 0"),
+        (counts > _MAX_EVENTS, "count(s) too large to be exact", "values < 1e15"),
+    ):
+        by_mask = f"keep their rows, and cut them by where=, such as where={mask}."
+        refuse(flags, name, what, f"If those cells were not observed, {cut or by_mask}")
     refuse(counts != np.rint(counts), name, "fractional count(s)", remedy)
-    refuse(
-        counts > _MAX_EVENTS, name, "count(s) too large to be exact", "Cut fill values by where=."
-    )
     return counts.astype(np.int64)
 
 
-def as_mask(where: Unpacked) -> np.ndarray:
-    if where.values.dtype == bool:
-        refuse_missing(where.masked, "where")
-        return where.values
-    flags = floats_of(where, "where")
-    refuse_missing(np.isnan(flags), "where")
+def as_mask(where: Unpacked, is_missing: Any = False) -> np.ndarray:
+    """Return what is kept. A mask that was made from missing counts may be missing there too."""
+    if (flags := where.values).dtype == bool and not where.masked.any():
+        return flags
+    if flags.dtype == object:  # Booleans with gaps
+        flags = np.array([float(one) if isinstance(one, bool | np.bool_) else one for one in flags])
+    flags = floats_of(replace(where, values=1.0 * flags if flags.dtype == bool else flags), "where")
+    remedy = "Set them to False, which cuts what they stand for."
+    refuse(np.isnan(flags) & np.logical_not(is_missing), "where", "missing value(s)", remedy)
+    flags = np.nan_to_num(flags)
     remedy = (
         "It is a mask, true for what is kept. For one with soft edges, pass where=mask > 0.99. "
         "Pass it as exposure= only if it is the share of each cell's events that were counted."

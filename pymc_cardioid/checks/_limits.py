@@ -16,3 +16,10 @@ MAX_SERIES_ORDER_ON_SPHERE = 20
 MAX_DIMENSION_OF_REGIONS = 100
 MAX_COVARIATES = 500
 MAX_GROUPS = 50
+
+
+def has_regions(k: int, d: int) -> bool:
+    """Tell whether the likelihood-ratio test of this cardioid can be inverted."""
+    return d == 1 or (
+        k <= MAX_ORDER_ON_PIXELS if d == 2 else k == 1 and d <= MAX_DIMENSION_OF_REGIONS
+    )

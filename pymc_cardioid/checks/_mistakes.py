@@ -11,6 +11,11 @@ _FILL_VALUES = np.array([*_NINES, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31]
 # Fewer values than these fall in a telling range by chance.
 _FEW, _MANY = 8, 30
 _ROUNDING = 0.02
+_TO_HOURS = {
+    "14.30": "t // 1 + t % 1 / 0.6",
+    "1430": "t // 100 + t % 100 / 60",
+    "143000": "t // 10000 + t // 100 % 100 / 60 + t % 100 / 3600",
+}
 
 
 def fill_values(angles: np.ndarray, turn: float) -> str | None:
@@ -62,7 +67,7 @@ def clock_times(angles: np.ndarray, turn: float) -> str | None:
         return None
     return (
         f"looks like clock times, such as {form} for 14:30, but is read as plain numbers. "
-        "Convert them to hours, as t // 100 + t % 100 / 60 does for 1430, or use pc.from_times."
+        f"Convert them to hours by {_TO_HOURS[form]}, and pass unit=24."
     )
 
 

@@ -1,6 +1,7 @@
 """Counts whose labels say which cell each belongs to, as those of ``value_counts()`` do."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -43,6 +44,22 @@ def _is_in_order(labels: pd.Index, values: Unpacked) -> bool:
     return int((np.diff(ranks, append=ranks[0]) < 0).sum()) <= 1
 
 
+def _is_alphabetical(labels: pd.Index) -> bool:
+    """Tell whether words are sorted by their letters, where that is unlikely to be their order."""
+    if len(labels) < 4 or labels.inferred_type not in ("string", "categorical"):
+        return False
+    words = labels.tolist()
+    if not all(isinstance(word, str) for word in words) or words != sorted(words):
+        return False
+    if any(letter.isdigit() for word in words for letter in word):
+        padded = [re.sub(r"\d+", lambda number: number[0].zfill(20), word) for word in words]
+        return padded != sorted(padded)
+    is_lettered = words == [
+        words[0][:-1] + chr(ord(words[0][-1:] or " ") + at) for at in range(len(words))
+    ]
+    return not (is_lettered or _calendar(labels))
+
+
 def _calendar(labels: pd.Index) -> tuple[np.ndarray, int] | None:
     """Return the numbers of English months or weekdays, and how many there are of those."""
     for names in (_MONTHS, _WEEKDAYS):
@@ -73,8 +90,8 @@ def _filled(values: Unpacked, given: Any, places: np.ndarray, every: Any) -> Unp
 def _unplaced(labels: pd.Index, cells: str) -> ValueError:
     return ValueError(
         f"values has labels that are out of order, {labels[:4].tolist()}, ..., and that are not "
-        f"{cells}. Sort them with .sort_index(), and add any that are absent with "
-        ".reindex(..., fill_value=0). If the rows are in the cells' order, pass .to_numpy()."
+        f"{cells}. Pass values.reindex(labels, fill_value=0).to_numpy(), with the labels of all "
+        "the cells in their order. If the rows are in that order already, pass .to_numpy()."
     )
 
 
@@ -110,12 +127,16 @@ def place_in_bins(values: Unpacked, given: Any, edges: Unpacked, turn: float) ->
     labels, marks = _labels(values), edges.values
     if labels is None or marks.ndim != 1 or marks.dtype.kind not in "iuf" or len(marks) < 2:
         return values
+    if _is_alphabetical(labels):
+        warn(
+            f"The labels of values, {labels[:4].tolist()}, ..., are in the order of the alphabet, "
+            "as groupby leaves them, but the bins are read by position. Pass values.reindex("
+            "labels).to_numpy(), with the labels in the bins' order.",
+            "labels",
+        )
     is_whole, is_in_order = len(labels) == len(marks) - 1, _is_in_order(labels, values)
-    if (
-        is_whole
-        and is_in_order
-        and (labels.is_monotonic_increasing or not _is_sorted_by_count(values))
-    ):
+    may_be_by_count = _is_sorted_by_count(values) and not labels.is_monotonic_increasing
+    if is_whole and is_in_order and not may_be_by_count:
         return values
     if (np.diff(marks) > 0).all() and (found := _bins_of(labels, marks.astype(float), turn)):
         return _filled(values, given, *found)

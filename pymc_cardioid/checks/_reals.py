@@ -66,7 +66,10 @@ def _cells_to_floats(unpacked: Unpacked, name: str) -> np.ndarray:
         is_word = np.vectorize(_is_word, otypes=[bool])(cells)
         is_text = np.vectorize(lambda cell: isinstance(cell, str | bytes), otypes=[bool])
         culprits = is_word if is_word.any() else is_text(cells)
-        remedy = f"It reads {cells[culprits][0]!r}. Convert text to numbers, or drop those rows."
+        remedy = (
+            f"It reads {cells[culprits][0]!r}. Convert text with pd.to_numeric(column, errors="
+            "'coerce'). A word then becomes NaN: drop such a point, or cut such a cell by where=."
+        )
         refuse(culprits, name, "value(s) that are text", remedy)
     for kind in kinds:
         is_time = issubclass(kind, _TIMES) or hasattr(kind, "to_datetime")

@@ -20,5 +20,6 @@ def warn_about_ties(x: np.ndarray) -> None:
             f"{groups[groups > 1].sum()} of the {len(x)} points of x are tied: they repeat, or lie "
             "opposite, another. A test can reject for that alone. If the data are rounded, pass "
             "resolution= to pc.from_angles or pc.from_lat_lon. If they are rounded times, count "
-            "them for Counts.from_dates. If they repeat one sighting, use Counts with clusters=."
+            "them for Counts.from_dates. If they repeat one sighting, use Counts with clusters=. "
+            "If each axis is listed by both of its ends, keep one of them at random."
         )

@@ -22,7 +22,8 @@ _ANY_DAY = datetime.date(2000, 1, 1)
 def _not_a_time(kind: str, name: str) -> TypeError:
     return TypeError(
         f"{name} must hold datetime64, timestamps or datetime objects, not {kind}. Convert text "
-        "with pd.to_datetime. For numbers, such as hours, use pc.from_angles(hours, unit=24)."
+        "with pd.to_datetime, and seconds since 1970 with its unit='s'. For numbers such as hours, "
+        "use pc.from_angles(hours, unit=24), or Counts.from_bins for their counts."
     )
 
 

@@ -55,11 +55,15 @@ def _boxed(values: np.ndarray) -> np.ndarray:
     return values.astype(object)
 
 
+def _ragged(name: str) -> ValueError:
+    return ValueError(f"{name} has rows of different lengths. Make them all equal.")
+
+
 def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
     if not parts:
         return Unpacked(np.empty(0))
     if len({part.values.shape for part in parts}) > 1:
-        raise ValueError(f"{name} has rows of different lengths. Make them all equal.")
+        raise _ragged(name)
     units = [part.unit for part in parts if not part.masked.all()]
     if len({unit and unit.kind for unit in units}) > 1:
         listed = ", ".join(dict.fromkeys(unit.name if unit else "no unit" for unit in units))
@@ -153,7 +157,7 @@ def _check_size(size: float, name: str) -> None:
     if size > MAX_COORDINATES:
         raise ValueError(
             f"{name} has {size:,} numbers, over the limit of {MAX_COORDINATES:,}. "
-            "Use a random subsample."
+            "Use a random subsample of points, or add up neighbouring cells."
         )
 
 
@@ -164,7 +168,7 @@ def _from_array(values: Any, name: str) -> Unpacked:
     try:
         carrier = np.asanyarray(values)  # A file's variable may come out as a masked array.
     except ValueError:
-        raise ValueError(f"{name} has rows of different lengths. Make them all equal.") from None
+        raise _ragged(name) from None
     _check_size((array := np.asarray(carrier)).size, name)
     if array.dtype.kind in "SU" and isinstance(values, list | tuple):
         array = np.asarray(values, dtype=object)  # One word must not turn the numbers to text.

@@ -20,10 +20,11 @@ _NYQUIST = 0.98 * math.pi
 
 def require_resolution(dates: Dates, arcs: Grid, k: int) -> None:
     if k > (highest := math.floor(_NYQUIST / np.median(arcs.sizes))):
-        remedy = f"orders up to {highest}" if highest else "a longer period"
+        longer = ", or a longer period" * (dates.period != "year")
+        other = f", or orders up to {highest}" if highest else longer
         raise ValueError(
             f"Counts with freq={dates.freq!r} cannot resolve order {k} of a {dates.period}: each "
-            f"covers half of a wave or more. Use counts of shorter stretches, or {remedy}."
+            f"covers half of a wave or more. Use counts of shorter stretches{other}."
         )
 
 

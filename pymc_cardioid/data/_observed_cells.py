@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..checks._categories import Coded, seen_levels
 from ..checks._cell_values import as_counts, as_exposure, as_mask, evaluate
@@ -75,7 +76,7 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
         omissions.append(f"{(~kept).sum():,} cells are blank")
     if where is not None:
         where = evaluate(where, centers_of(grid), "where") if callable(where) else where
-        cut = kept & ~as_mask(where)
+        cut = kept & ~as_mask(where, ~kept | values.masked | pd.isna(values.values))
         lost = values.values[cut & ~values.masked] if values.values.dtype.kind in "iuf" else []
         events = np.nansum(np.maximum(lost, 0), dtype=float)
         omissions.append(f"where cut {cut.sum():,} cells, with {events:,.0f} events")

@@ -1,4 +1,4 @@
-"""Cardioids that are close to the von Mises-Fisher and Watson distributions of low concentration."""
+"""Cardioids near the von Mises-Fisher and Watson distributions of low concentration."""
 
 from numpy.typing import ArrayLike
 

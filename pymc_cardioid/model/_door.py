@@ -105,7 +105,7 @@ def require_clusters(data: Observations, size: int) -> None:
         raise ValueError(
             f"{data.clusters.count} clusters are too few for {size} coefficient(s). Their spread "
             "gives the errors, so there must be more clusters than coefficients, and 10 or more is "
-            "best. Use smaller clusters, or fewer orders."
+            "best. Use fewer orders, or smaller clusters if those are independent too."
         )
 
 

@@ -123,7 +123,7 @@ def empty_region(residuals: Residuals) -> str | None:
         found = (
             f"One region, with about {share:.0%} of the exposure, is empty: it has no events at all"
         )
-    elif count := _lone_zeros(residuals):
+    elif not residuals.are_events and (count := _lone_zeros(residuals)):  # Rounding leaves some.
         found = f"{count:,} cell(s) are empty where many events are expected"
     else:
         return None

@@ -76,7 +76,9 @@ def correlation(residuals: Residuals) -> str | None:
         is_pattern = excess[1] < 0.2 * excess[0] and excess[0] > 0.5
     if is_pattern:
         return None
-    examples = "years" if residuals.turns is not None else "large blocks of cells"
+    examples = "large blocks of cells" if residuals.turns is None else "whole turns of the circle"
+    if dates := residuals.cells.dates:
+        examples = "years" if dates.period == "year" else "weeks or months"
     return (
         f"Neighbouring cells vary together around the fit, with a correlation of up to "
         f"{strength:.2f}. Errors and p-values are then too small, even with overdispersed=True. "
@@ -99,9 +101,10 @@ def dispersion(residuals: Residuals) -> str | None:
         )
     if residuals.are_events:
         return head + (
-            "The model may miss part of the pattern: add orders. The events may be rounded: see "
-            "resolution= of pc.from_angles. Or they depend on each other, and errors and p-values "
-            "are too small: pass clusters=, such as sites."
+            "The model may miss part of the pattern: add orders. The events may be rounded: pass "
+            "resolution= to pc.from_angles or pc.from_lat_lon, or count rounded times for "
+            "Counts.from_dates. Or they depend on each other, and errors and p-values are too "
+            "small: pass clusters=, such as sites."
         )
     return head + (
         "Either the model misses part of the pattern, or the counts are overdispersed, and then "

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import optimize
 
 from ..checks._arguments import check_level, warn
+from ..checks._limits import has_regions
 from ..compute._stored import Stored, record
 from ..distribution._laws import Law
 from ..model._dispersion import Dispersion
@@ -144,6 +145,12 @@ class Fit(Stored):
     def _mu_is_fixed(self) -> bool:
         return self._errors.mu_variances is None
 
+    @property
+    def _has_regions(self) -> bool:
+        """Whether a likelihood-ratio test of this model has regions for a weak signal."""
+        law = self.distribution
+        return isinstance(law.k, int) and has_regions(law.k, law.d) and not self._errors.clustering
+
     def _intervals(self, level: float) -> list[Interval]:
         errors, rho = self._errors, np.atleast_1d(self.distribution.rho)
         margins = np.sqrt(errors.quantile(level, 1) * errors.rho_variances)
@@ -177,14 +184,14 @@ class Fit(Stored):
 
     def _warn_if_weak(self) -> None:
         if self._errors.is_weak:
+            remedy = "Report the p-value of pc.likelihood_ratio_test instead."
+            if self._has_regions:
+                remedy = "Use the regions of pc.likelihood_ratio_test, which hold at any signal."
+            elif self.distribution.d <= 2:
+                remedy = "Report pc.likelihood_ratio_test, and a band of pc.bootstrap_fit."
             warn(
                 "The signal is weak: rho cannot be told from 0, and this region may cover the "
-                "truth far less often than its level. "
-                + (
-                    "Report pc.likelihood_ratio_test, and a band of pc.bootstrap_fit."
-                    if self._errors.clustering or np.ndim(self.distribution.k)
-                    else "Use the regions of pc.likelihood_ratio_test, which hold at any signal."
-                )
+                f"truth far less often than its level. {remedy}"
             )
 
     def _report(self, lines: list[str], notes: list[str]) -> str:
@@ -206,7 +213,7 @@ class Fit(Stored):
             notes.append(errors.finding.note)
         elif errors.dispersion.is_overlooked and not errors.clustering:
             notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")
-        if errors.is_weak and (errors.clustering or np.ndim(self.distribution.k)):
+        if errors.is_weak and not self._has_regions:
             notes.append("rho cannot be told from 0. For a p-value, use pc.likelihood_ratio_test.")
         elif errors.is_weak:
             notes.append(

@@ -12,11 +12,15 @@ from ._ensemble import Ensemble
 from ._gof import AnyFit
 
 BY_FITS = "a comparison of the fitted coefficients"
-_ASSUMPTIONS = {
-    True: "This trusts the orders to be complete. Where exposures differ, an order that is left "
-    "out leaks into the fits differently, and can make a false difference.",
-    False: "This holds whatever pattern the groups share.",
-}
+
+
+def _assumption(method: str) -> str:
+    if not method.startswith(BY_FITS):
+        return "This holds whatever pattern the groups share."
+    return (
+        "This trusts the orders to be complete. Where exposures differ, an order that is left out "
+        "leaks into the fits differently, and can make a false difference."
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +73,7 @@ class GroupComparison(Stored):
             "groups": ", ".join(sizes),
             "statistic": f"{self.statistic:.2f}",
             "p-value": f"{'at most ' * self.is_bound}{self.pvalue:.2g}",
-            "method": f"{self.method}. {_ASSUMPTIONS[self.method.startswith(BY_FITS)]}",
+            "method": f"{self.method}. {_assumption(self.method)}",
         }
         lines = [
             f"Test that the groups share one pattern, with k={next(iter(self.fits.values())).k}"

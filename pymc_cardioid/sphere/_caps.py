@@ -112,8 +112,9 @@ class Cap(Stored):
         if math.isnan(self.cosine):
             raise ValueError(
                 "This region is undefined, because the fit is at 0 or at a bound, or the term is "
-                "no cardioid. For one order without clusters, use the mu_cap() of "
-                "pc.likelihood_ratio_test. Otherwise use the summary of pc.bootstrap_fit."
+                "no cardioid. For one order, use the mu_cap() of pc.likelihood_ratio_test, or "
+                "above S^2 that of pc.gof_test. For a series or clusters, use a band of "
+                "pc.bootstrap_fit."
             )
         return nearest_cosine(x, self.center, self.k) >= self.cosine - 1e-15
 

@@ -65,7 +65,6 @@ def test_an_arc_across_the_cut_is_refused(bounds):
             pc.sample()
 
 
-@pytest.mark.filterwarnings("ignore:Scan return signature")  # PyMC 5.28.2 says so of itself.
 @pytest.mark.parametrize(("lower", "upper"), [(-1, 2.5), (0.5, None), (None, 0)])
 @pytest.mark.slow
 def test_an_arc_within_the_cut_has_the_right_density_and_draws(lower, upper):

@@ -48,7 +48,7 @@ def test_months_by_number_and_by_name():
     )
     for labelled in (names.value_counts(), names.groupby(names).size()):
         assert_array_equal(pc.Counts.from_bins(labelled, days, unit=365).values, expected)
-    with pytest.raises(ValueError, match=r"out of order.*sort_index"):
+    with pytest.raises(ValueError, match=r"out of order.*reindex"):
         pc.Counts.from_bins(months.value_counts(), days, unit=365)
     advised = months.value_counts().sort_index()
     assert_array_equal(pc.Counts.from_bins(advised, days, unit=365).values, expected)

@@ -97,7 +97,8 @@ def check_data(data: Any, name: str, d: int | None) -> np.ndarray:
 
 
 def check_counts(data: Any, name: str, cells: int) -> np.ndarray:
-    counts = as_counts(unpack(current_value(data), name), name)
+    cut = "set their counts to 0, and give them an exposure= of 0."
+    counts = as_counts(unpack(current_value(data), name), name, cut=cut)
     if counts.shape[-1:] != (cells,):
         raise ValueError(
             f"{name} must have one count for each of the {cells:,} observed cells, on its last "

@@ -95,7 +95,10 @@ def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
         if np.linalg.matrix_rank(waves) < len(waves):
             return
         if SeriesModel(orders, counts.d, None).estimate(data).at_boundary:
-            remedy = "Pass positive=True." if counts.d == 1 else "Use pc.bootstrap_fit."
+            every = tuple(range(step := math.gcd(*orders), max(orders) + 1, step))
+            remedy = (
+                f"Pass positive=True, with k={every}." if counts.d == 1 else "Use pc.bootstrap_fit."
+            )
             warn(
                 "The fit of this series is at the boundary: its density touches 0. This model's "
                 f"sampler diverges there, and its prior stops each rho at 1. {remedy}"

@@ -108,10 +108,8 @@ class LikelihoodRatioResult(Stored):
                 "clusters or weights, use .fit.rho_interval(), .fit.mu_cap() and .fit.peak() at "
                 "a clear signal, or a band of pc.bootstrap_fit at any."
             )
-        if not (isinstance(fit, FitResult) and isinstance(model, CardioidModel)) or not (
-            d == 1
-            or (d == 2 and fit.k <= MAX_ORDER_ON_PIXELS)
-            or (fit.k == 1 and d <= MAX_DIMENSION_OF_REGIONS)
+        if not (
+            isinstance(fit, FitResult) and isinstance(model, CardioidModel) and fit._has_regions
         ):
             raise ValueError(
                 f"These regions are for one order: any on the circle, up to {MAX_ORDER_ON_PIXELS} "
