@@ -1,7 +1,7 @@
 """A hierarchy of sites with pc.positive_series, beside a log-linear harmonic model by hand.
 
 Both have orders 1 to 3 for Minnesota's bears, with a level for each season and a random one for
-each site. The log-linear density needs a constant, which comes from 48 nodes.
+each site. The log-linear density needs a constant, which comes from 48 nodes. This needs nutpie.
 """
 
 import argparse
@@ -18,6 +18,12 @@ from timing import describe_machine
 import pymc_cardioid as pc
 
 ORDERS = (1, 2, 3)
+SAMPLERS = {
+    "NUTS, `adapt_diag`": {"nuts_sampler": "pymc", "init": "adapt_diag"},
+    "NUTS, `jitter+adapt_diag_grad`": {"nuts_sampler": "pymc", "init": "jitter+adapt_diag_grad"},
+    "nutpie": {"nuts_sampler": "nutpie"},
+}
+CHAINS = {"chains": 4, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 def waves(angles: np.ndarray) -> np.ndarray:
@@ -43,28 +49,37 @@ def build_model(bears: pd.DataFrame, is_ours: bool) -> pm.Model:
     return model
 
 
+def measure(model: pm.Model, options: dict[str, str], seed: int) -> list[float]:
+    """Return the seconds, least effective draws, steps for each draw, R-hat and divergences."""
+    idata = pm.sample(1000, model=model, random_seed=seed, **CHAINS, **options)
+    names, stats = ["z", "spread"], idata.sample_stats
+    ess, rhat = az.ess(idata, var_names=names), az.rhat(idata, var_names=names)
+    return [
+        idata.posterior.attrs["sampling_time"],
+        min(float(ess[one].min()) for one in names),
+        float(stats["n_steps"].mean()),
+        max(float(rhat[one].max()) for one in names),
+        float(stats["diverging"].sum()),
+    ]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", type=Path, help="minnesota.csv")
-    bears = pd.read_csv(parser.parse_args().path, parse_dates=["time"]).query("species == 'bear'")
+    parser.add_argument("--rounds", type=int, default=2)
+    args = parser.parse_args()
+    bears = pd.read_csv(args.path, parse_dates=["time"]).query("species == 'bear'")
+    models = {"ours": build_model(bears, True), "log-linear": build_model(bears, False)}
     logging.disable(logging.WARNING)
     print(describe_machine(), f"\nPyMC {pm.__version__}\n")
-    print("| Model | Seconds | Least effective draws | For each second | Divergences |")
-    print("|---|--:|--:|--:|--:|")
-    for name, is_ours in {"`pc.positive_series`": True, "log-linear, by hand": False}.items():
-        with build_model(bears, is_ours):
-            options = {
-                "chains": 4,
-                "cores": 1,
-                "random_seed": 1,
-                "progressbar": False,
-                "compute_convergence_checks": False,
-            }
-            idata = pm.sample(1000, nuts_sampler="pymc", init="adapt_diag", **options)
-        elapsed, ess = (
-            idata.posterior.attrs["sampling_time"],
-            az.ess(idata, var_names=["z", "spread"]),
-        )
-        least = min(float(ess[one].min()) for one in ("z", "spread"))
-        cells = f"{elapsed:.1f} | {least:.0f} | {least / elapsed:.1f}"
-        print(f"| {name} | {cells} | {int(idata.sample_stats['diverging'].sum())} |", flush=True)
+    print("| Sampler | Model | Seconds | Draws | For each second | Steps | R-hat | Divergences |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    for sampler, options in SAMPLERS.items():
+        seeds = range(1, args.rounds + 1)
+        runs = np.array([[measure(one, options, s) for one in models.values()] for s in seeds])
+        for name, own in zip(models, runs.swapaxes(0, 1), strict=True):
+            (seconds, least, steps), rhat = own[:, :3].mean(axis=0), own[:, 3].max()
+            cells = f"{seconds:.0f} | {least:.0f} | {least / seconds:.1f} | {steps:.0f}"
+            print(
+                f"| {sampler} | {name} | {cells} | {rhat:.2f} | {own[:, 4].sum():.0f} |", flush=True
+            )

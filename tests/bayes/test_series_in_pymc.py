@@ -157,3 +157,14 @@ def test_the_tapirs(survey_file, sampler):
     assert idata.sample_stats["diverging"].sum() <= 5
     assert_allclose(rho.mean(axis=1), [1.106, 0.226, 0.463, 0.248], atol=0.015)
     assert_allclose(rho.std(axis=1), [0.063, 0.093, 0.095, 0.059], atol=0.01)
+
+
+@pytest.mark.slow
+def test_the_macaques(survey_file):
+    table = pd.read_csv(survey_file("kerinci.csv")).query("species == 'macaque'")
+    x, orders = pc.from_angles(table["time"], unit=1), (1, 2, 3, 4, 5, 6)
+    with pc.cardioid_model(x, orders, positive=True):
+        idata = pc.sample(1000, tune=600, **CHAINS)
+    draws = idata.posterior["coefficients"].to_numpy().reshape(-1, 12)
+    assert idata.sample_stats["diverging"].sum() <= 5
+    assert (abs(draws.mean(0) - pc.fit(x, orders).distribution.coefficients) < draws.std(0)).all()
