@@ -30,7 +30,7 @@ def blank(layout: str) -> pc.Counts:
     return make(np.ones(size))
 
 
-def clean(rng: Rng, layout: str, is_poisson: bool) -> Row:
+def clean(rng: Rng, layout: str, noise: str) -> Row:
     """The mean count is from 0.05 to 1,000, with 30 events or more, and rho from 0 to 1."""
     (size, make), cells = LAYOUTS[layout], blank(layout)
     mean = np.exp(rng.uniform(np.log(max(0.05, 30 / cells.n)), np.log(1000)))
@@ -38,20 +38,23 @@ def clean(rng: Rng, layout: str, is_poisson: bool) -> Row:
     law = pc.spherical_cardioid(pc.normalize(rng.normal(size=cells.d + 1)), rho)
     means = np.zeros(size)
     means[cells.index] = mean * cells.expected(law)
-    values = rng.poisson(means if is_poisson else means * rng.gamma(shape, 1 / shape, size))
+    if noise == "negative binomial":
+        means *= rng.gamma(shape, 1 / shape, size)
+    elif noise == "clumped":  # A negative binomial whose variance is a multiple of its mean.
+        means = rng.gamma(means / (excess := rng.choice([1, 9, 29])), excess)
+    values = rng.poisson(means)
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            pc.fit(make(values, overdispersed=not is_poisson))
+            pc.fit(make(values, overdispersed=noise != "Poisson"))
         except ValueError:  # Too few cells expect an event to measure a dispersion.
             return {"warned": False}
     return {"warned": bool(caught)}
 
 
 if __name__ == "__main__":
-    kinds = {"Poisson": True, "negative binomial": False}
     trials = {
-        f"{layout}, {kind}": partial(clean, layout=layout, is_poisson=kinds[kind])
+        f"{layout}, {noise}": partial(clean, layout=layout, noise=noise)
         for layout in LAYOUTS
-        for kind in kinds
+        for noise in ("Poisson", "negative binomial", "clumped")
     }
     report(__doc__, trials, 2000)

@@ -78,6 +78,8 @@ def as_counts(values: Unpacked, name: str, kept: Any = True, cut: str | None = N
     if values.unit and not _COUNT_UNIT.fullmatch(values.unit.name):
         raise ValueError(f"{name} has the unit {values.unit.name}, so it is no count. {remedy}")
     counts = np.where(kept, floats_of(values, name), 0)
+    # This comes first, since the negative half of a map of overdensities must not be cut.
+    refuse((counts > 0) & (counts != np.rint(counts)), name, "fractional count(s)", remedy)
     for flags, what, mask in (
         (~np.isfinite(counts), "NaN, infinite, masked or missing value(s)", "np.isfinite(values)"),
         (counts < 0, "negative count(s)", "values >= 0"),
@@ -85,7 +87,6 @@ def as_counts(values: Unpacked, name: str, kept: Any = True, cut: str | None = N
     ):
         by_mask = f"keep their rows, and cut them by where=, such as where={mask}."
         refuse(flags, name, what, f"If those cells were not observed, {cut or by_mask}")
-    refuse(counts != np.rint(counts), name, "fractional count(s)", remedy)
     return counts.astype(np.int64)
 
 

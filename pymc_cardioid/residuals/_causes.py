@@ -22,6 +22,7 @@ CHECKS: dict[str, Callable[[Residuals], str | None]] = {
     "not counts": _counting.too_even,
     "trend": _dependence.trend,
     "correlation": _dependence.correlation,
+    "outliers": _dependence.outliers,
     "dispersion": _dependence.dispersion,
 }
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse, spatial, special
 
 from ..data._binned import SPLIT_CLASS, is_split_class
-from ._residuals import Residuals, sampled
+from ._residuals import Blocks, Residuals, sampled
 
 # Evidence is a log-likelihood ratio, or minus the logarithm of a chance.
-_CLEAR, _OVERWHELMING = 12.0, 22.0
+_CLEAR, _STRONG, _OVERWHELMING = 12.0, 18.0, 22.0
+_RARELY_EMPTY = 4.0  # a mean count
 
 
 def _equal_pairs(first: np.ndarray, second: np.ndarray) -> float:
@@ -68,12 +69,27 @@ def missing_zeros(residuals: Residuals) -> str | None:
     )
 
 
+def _clumps_per_event(spread: float) -> float:
+    """Negative binomial counts come in a Poisson number of clumps, so they are empty more often."""
+    return math.log(spread) / (spread - 1) if spread > 1.01 else 1.0
+
+
+def _discount(blocks: Blocks) -> float:
+    """Return the factor on a void's evidence, if counts vary as these do and not as Poisson's."""
+    level = blocks._replace(means=blocks.even * (blocks.counts.sum() / blocks.even.sum()))
+    # A void that was not observed bends the fit, so the rest may lie closer to a level line.
+    spread = min(np.mean(one.scaled**2) for one in (blocks, level))
+    chance = (np.count_nonzero(blocks.counts == 0) + 1) / (len(blocks.counts) + 2)
+    return min(max(_clumps_per_event(spread), -math.log(chance) / blocks.counts.mean()), 1)
+
+
 def _largest_void(residuals: Residuals) -> tuple[float, float]:
     """Return the evidence that the largest empty region was not observed, and its share."""
     level = residuals.level_of(768)
     blocks, n = residuals.levels[level], residuals.data.n
-    # A region is made of neighbourhoods that are empty, though each expects five events.
-    size = max(math.ceil(5 * len(blocks.keys) / n), 2 * residuals.data.d + 1)
+    # A region is made of neighbourhoods that are empty, though each expects five clumps.
+    clumps = max(n * _clumps_per_event(residuals.spread), int(np.count_nonzero(residuals.counts)))
+    size = max(math.ceil(5 * len(blocks.keys) / clumps), 2 * residuals.data.d + 1)
     if 4 * size > len(blocks.keys) or len(empty := np.flatnonzero(blocks.counts == 0)) < size:
         return 0.0, 0.0
     points = blocks.keys[:, None] if residuals.turns is not None else residuals.centers(level)
@@ -88,30 +104,32 @@ def _largest_void(residuals: Residuals) -> tuple[float, float]:
     share = (blocks.even[is_inside].sum() + blocks.even[cores].sum()) / (2 * n)
     # A fit may explain a void by a strong pattern. A mask with no pattern may explain it better.
     gain = special.xlogy(blocks.counts, blocks.means / np.maximum(blocks.even, 1e-300)).sum()
-    surprising = np.unique(around[blocks.means[around].sum(axis=1) > 4])
+    discount = _discount(Blocks(*(part[~is_inside & (blocks.even > 0)] for part in blocks)))
+    surprising = np.unique(around[discount * blocks.means[around].sum(axis=1) > 4])
     evidence = max(blocks.means[surprising] @ is_inside[surprising], -n * math.log1p(-share) - gain)
-    # Counts that vary more than Poisson counts do are empty more often.
-    others = ~is_inside & (blocks.even > 0)
-    mean = blocks.means[others].mean()
-    spread = np.mean(blocks.scaled[others] ** 2)
-    chance = (np.count_nonzero(blocks.counts[others] == 0) + 1) / (others.sum() + 2)
-    by_spread = math.log(spread) / (spread - 1) if spread > 1.01 else 1.0
-    return evidence * min(max(by_spread, -math.log(chance) / mean), 1), share
+    return discount * evidence, share
 
 
 def _lone_zeros(residuals: Residuals) -> int:
     """Count the zeros that the spread of the other cells makes all but impossible."""
     is_zero = residuals.counts == 0
-    means = residuals.means[is_zero & (residuals.means > _OVERWHELMING)]
-    if not len(means) or len(others := residuals.means[~is_zero]) < 8:
+    if np.count_nonzero(~is_zero) < 8 or residuals.means[is_zero].max() < _RARELY_EMPTY:
         return 0
-    others *= residuals.data.n / others.sum()  # The zeros have pulled the fit down.
+    # The zeros have pulled the fit down.
+    means = residuals.means * (residuals.data.n / (residuals.means @ ~is_zero))
+    others, is_large = means[~is_zero], means > _RARELY_EMPTY
     squares = (residuals.counts[~is_zero] - others) ** 2 * (1 + 6 / math.sqrt(len(others)))
     # The excess variance may grow as the mean does, or as its square.
     linear = np.mean(squares / np.maximum(others, 1)) - 1
     square = (squares.sum() - others.sum()) / (others @ others)
+    means, is_zero = means[is_large], is_zero[is_large]
     excess = np.maximum(np.maximum(linear, square * means), 1e-9)
-    return int(np.count_nonzero(means * np.log1p(excess) / excess > _OVERWHELMING))
+    surprises = means * np.log1p(excess) / excess
+    # Many zeros may be too many, though each could happen. A long tail can triple their number.
+    found, expected = np.count_nonzero(is_zero), 3 * np.exp(-surprises).sum()
+    if found > 3 * expected and special.kl_div(found, expected) > _OVERWHELMING:
+        return int(found)
+    return int(np.count_nonzero(surprises[is_zero] > _OVERWHELMING))
 
 
 def empty_region(residuals: Residuals) -> str | None:
@@ -119,7 +137,7 @@ def empty_region(residuals: Residuals) -> str | None:
     if residuals.counts.all() or (clusters and clusters.cells is not None):
         return None
     evidence, share = _largest_void(residuals)
-    if evidence > _OVERWHELMING:
+    if evidence > _STRONG:
         found = (
             f"One region, with about {share:.0%} of the exposure, is empty: it has no events at all"
         )

@@ -86,6 +86,27 @@ def correlation(residuals: Residuals) -> str | None:
     )
 
 
+def outliers(residuals: Residuals) -> str | None:
+    size = len(residuals.counts)
+    is_overlooked = residuals.dispersion.is_overlooked and not residuals.data.clusters
+    if residuals.are_events or size < 12 or not is_overlooked:
+        return None
+    cells = residuals.in_order
+    squares = cells.scaled**2
+    # Where the fit is near 0, a single event has a large residual.
+    is_far = cells.counts - cells.means > 6 * np.sqrt(np.maximum(cells.means, 1))
+    few = np.sort(squares[is_far])[-max(size // 100, 1) :]
+    if not len(few) or few.sum() < 0.7 * (squares.sum() - size):
+        return None
+    worst = (squares * is_far).argmax()
+    return (
+        f"Most of the misfit is in {len(few):,} cell(s). The worst has {cells.counts[worst]:,.0f} "
+        f"events, where about {cells.means[worst]:,.1f} are expected. A code for a missing count, "
+        "a backlog or a bright source makes a false signal: cut such cells by where=. If they "
+        "belong to the data, pass overdispersed=True."
+    )
+
+
 def dispersion(residuals: Residuals) -> str | None:
     found = residuals.dispersion
     if residuals.data.clusters or not found.is_overlooked:

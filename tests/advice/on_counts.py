@@ -64,7 +64,7 @@ SEEN = FINE.centers[:, 0] > -0.6
 UNEVEN, CLASSES = np.array([0, 4, 6, 12, 15, 17, 24]), np.histogram(HOURS, np.arange(-0.5, 25))[0]
 IN_UNEVEN = np.histogram(HOURS, UNEVEN)[0]
 TWO_ORDERS = bins().simulate(pc.spherical_cardioid(LAW.mu, [0.4, 0.3], (1, 2)), N, 1)
-NIGHT = _rng.poisson(400 * np.cos((np.arange(48) + 0.5 - 30) * np.pi / 48) ** 12)
+NIGHT = _rng.poisson(20 * np.cos((np.arange(1440) + 0.5 - 900) * np.pi / 1440) ** 12)
 MANY, NODES = SKY_LAW.rvs(200_000, 2), pc.normalize(_rng.normal(size=(600_000, 3)))
 CUT, COVERED = (
     np.bincount(xyz_to_healpix(*x[x[:, 0] > -0.4].T, 8), minlength=768) for x in (MANY, NODES)
@@ -401,10 +401,21 @@ CASES = [
         lambda: bins(VALUES * KEPT, where=KEPT),
     ),
     (
+        "Most of the misfit is in 1 cell(s)",
+        lambda: pc.fit(bins(spoilt(VALUES, 9999))),
+        lambda: bins(spoilt(VALUES, 9999), where=BINS != 3),
+    ),
+    (
+        "If they belong to the data",
+        lambda: pc.fit(bins(VALUES + 300 * (BINS == 9))),
+        lambda: bins(VALUES + 300 * (BINS == 9), overdispersed=True),
+    ),
+    ("give what they were divided by", lambda: sky(MAP / MAP.mean() - 1), sky),
+    (
         "needs more orders",
-        lambda: pc.fit(bins(NIGHT, np.arange(49) / 2)),
+        lambda: pc.fit(bins(NIGHT, np.arange(1441) / 60)),
         lambda: near(
-            pc.fit(bins(NIGHT, np.arange(49) / 2), (1, 2, 3, 4, 5, 6)).rho,
+            pc.fit(bins(NIGHT, np.arange(1441) / 60), (1, 2, 3, 4, 5, 6)).rho,
             np.array([792, 495, 220, 66, 12, 1]) / 462,  # From the binomial expansion.
         ),
     ),

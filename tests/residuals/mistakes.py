@@ -77,6 +77,21 @@ def empty_region_of_an_outage(rng):
     return [Counts.from_dates(values, DAYS, period="year", where=where) for where in (None, seen)]
 
 
+def empty_region_of_closed_hours(rng):
+    values = rng.poisson(40 * (seen := np.arange(24) >= 7))
+    return [Counts.from_bins(values, range(25), unit=24, where=where) for where in (None, seen)]
+
+
+def empty_region_of_weekends(rng):
+    values = rng.poisson(20 * (seen := DAYS.day_of_week < 5))
+    return [Counts.from_dates(values, DAYS, period="year", where=where) for where in (None, seen)]
+
+
+def empty_region_of_scattered_winter_days(rng):
+    values = rng.poisson(8 * (seen := (DAYS.month > 3) | (rng.random(len(DAYS)) > 0.2)))
+    return [Counts.from_dates(values, DAYS, period="year", where=where) for where in (None, seen)]
+
+
 def missing_zeros_of_pixels(rng):
     values = rng.poisson(1 + 0.3 * centers(16)[:, 2])
     return [Counts.from_healpix(v, nest=False) for v in (np.where(values, values, np.nan), values)]
@@ -146,6 +161,24 @@ def not_counts_but_smoothed(rng):
 
 def not_counts_but_percentages(rng):
     return _altered(rng, 24, lambda v: np.rint(100 * v / v.sum()))
+
+
+def outliers_of_a_code(rng):
+    values = rng.poisson(20, len(DAYS))
+    values[800:808] = 999
+    return [Counts.from_dates(values, DAYS, period="year", where=w) for w in (None, values < 999)]
+
+
+def outliers_of_a_source(rng):
+    values = rng.poisson(5, 3072)
+    values[700] += 400
+    return [Counts.from_healpix(values, nest=False, where=w) for w in (None, values < 400)]
+
+
+def outliers_of_a_backlog(rng):
+    values, edges = rng.poisson(100, 24), np.arange(25)
+    values[9] += 200
+    return [Counts.from_bins(values, edges, unit=24, where=w) for w in (None, edges[:-1] != 9)]
 
 
 def dispersion_of_bins(rng):

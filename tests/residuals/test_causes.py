@@ -54,6 +54,12 @@ def test_clean_counts_get_no_warning():
     assert len(found) <= 1, found
 
 
+def test_large_clumps_around_a_true_zero_are_no_empty_region():
+    rng, means = np.random.default_rng(0), 3 * (1 + mistakes.centers(16)[:, 0])
+    for values in rng.poisson(rng.gamma(means / 29, 29, (40, 3072))):
+        assert causes(pc.Counts.from_healpix(values, nest=False, overdispersed=True)) == []
+
+
 def test_a_missing_order_is_not_called_correlation():
     rng = np.random.default_rng(1)
     for blank in (
