@@ -8,7 +8,6 @@ import numpy as np
 from scipy import spatial
 
 from ..compute._parallel import StopFlag
-from ..compute._rows import TINY
 from ..sphere._coordinates import circle_points
 from ..sphere._direction_sets import half_lattice
 from ..sphere._harmonics import harmonics
@@ -23,6 +22,8 @@ _MAX_PEAKS, _FURTHER_STARTS = 12, 96
 # With fewer events than this, the quadratic is too rough for its peaks to be the only starts.
 _FEW_EVENTS = 300
 _HIGHEST_START = 0.9
+# Covariates can leave no curvature. The step then runs to a bound, and must not overflow.
+_LEAST_BEND = 1e-100
 
 
 class Axes(NamedTuple):
@@ -55,7 +56,7 @@ def _approximate(
     count = len(likelihood.counts)
     _, score, information = likelihood.in_t(np.zeros((count, waves.shape[1])), np.arange(count))
     slope, bend = score @ waves.T, np.array([np.vecdot(waves @ one, waves) for one in information])
-    t, overlap = slope / np.maximum(bend, TINY), waves @ likelihood.mean
+    t, overlap = slope / np.maximum(bend, _LEAST_BEND), waves @ likelihood.mean
     rho = np.clip(t / np.maximum(1 - t * overlap, 1e-12), *bounds)
     t = rho / np.maximum(1 + rho * overlap, 1e-12)
     return rho, t * (slope - t * bend / 2)

@@ -102,6 +102,21 @@ def test_at_the_boundary(k, size):
     assert (fit.effects["se"] > 0).all()
 
 
+def test_a_likelihood_that_is_not_concave_at_uniformity():
+    values, is_late = np.array([0, 0, 0, 0, 0, 53, 0, 0, 0, 50, 48, 0]), np.arange(12) % 11 > 5
+    with pytest.warns(pc.DataWarning):
+        fit = pc.fit(pc.Counts.from_bins(values, range(13), unit=12, covariates=is_late))
+    peaks, rho = np.linspace(0, 12, 2401)[:, None, None], np.linspace(0, 1, 21)[:, None]
+    means = 1 + rho * np.sinc(1 / 12) * np.cos((np.arange(12) + 0.5 - peaks) * np.pi / 6)
+    logliks = sum(
+        np.log(means[..., own] / means[..., own].sum(axis=-1, keepdims=True)) @ values[own]
+        for own in (is_late, ~is_late)
+    )
+    row, column = np.unravel_index(logliks.argmax(), logliks.shape)
+    assert fit.rho == rho[column, 0]
+    assert pc.to_angles(fit.mu, unit=12) == pytest.approx(peaks[row, 0, 0], abs=0.005)
+
+
 def test_an_axis_on_the_sphere():
     rng = np.random.default_rng(3)
     x, depth = pc.normalize(rng.normal(size=(400, 3))), rng.normal(size=400)
