@@ -51,6 +51,7 @@ def _joint_covariance(groups: Sequence[Fitted], estimates: Sequence[Estimated]) 
     numbers, total = joint_codes([one.data.clusters for one in groups if one.data.clusters])
     moves = np.zeros((total, len(groups), len(estimates[0].coefficients)))
     for at, (rows, one) in enumerate(zip(numbers, estimates, strict=True)):
+        assert one.covariance.moves is not None
         moves[rows, at] = one.covariance.moves
     return moves.reshape(total, -1).T @ moves.reshape(total, -1)
 
