@@ -60,7 +60,7 @@ def quasars(path: Path) -> None:
     )
     maps = {"CatWISE": plain} | {
         f"nside 64, {mean} a pixel": pc.Counts.from_healpix(RNG.poisson(mean, 49152), nest=False)
-        for mean in (0.3, 20)
+        for mean in (0.3, 5, 20)
     }
     for name, counts in maps.items():
         job = partial(pc.fit, counts)

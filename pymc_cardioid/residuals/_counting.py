@@ -117,6 +117,11 @@ def _lone_zeros(residuals: Residuals) -> int:
         return 0
     # The zeros have pulled the fit down.
     means = residuals.means * (residuals.data.n / (residuals.means @ ~is_zero))
+    empty, some = means[is_zero], sampled(means)
+    found = np.count_nonzero(empty > _RARELY_EMPTY)
+    by_poisson = len(means) * np.mean(np.exp(-some) * (some > _RARELY_EMPTY))
+    if empty.max() < _OVERWHELMING and found <= 3 * by_poisson:
+        return 0  # Any spread would only make them likelier.
     others, is_large = means[~is_zero], means > _RARELY_EMPTY
     squares = (residuals.counts[~is_zero] - others) ** 2 * (1 + 6 / math.sqrt(len(others)))
     # The excess variance may grow as the mean does, or as its square.
@@ -126,7 +131,7 @@ def _lone_zeros(residuals: Residuals) -> int:
     excess = np.maximum(np.maximum(linear, square * means), 1e-9)
     surprises = means * np.log1p(excess) / excess
     # Many zeros may be too many, though each could happen. A long tail can triple their number.
-    found, expected = np.count_nonzero(is_zero), 3 * np.exp(-surprises).sum()
+    expected = 3 * np.exp(-surprises).sum()
     if found > 3 * expected and special.kl_div(found, expected) > _OVERWHELMING:
         return int(found)
     return int(np.count_nonzero(surprises[is_zero] > _OVERWHELMING))
