@@ -88,9 +88,67 @@ def build():
     }
 
 
+def counts_of_studies():
+    """Return the kinds of counts that format 3 added."""
+    rng = np.random.default_rng(1)
+    months = np.arange("2010", "2018", dtype="M8[M]")
+    years = np.arange(96) // 12
+    deaths = rng.poisson(90 * (1 + 0.3 * np.cos(np.arange(96) * np.pi / 6)))
+    towns = np.resize(["a", "b", "c", "d", "e"], 96)
+    events = law_on(1, (1, 2)).rvs(240, 1)
+    sites = np.array([f"site {number}" for number in rng.integers(12, size=240)])
+    seconds = 86_400 * rng.integers(10, size=240) + pc.to_angles(events, unit=86_400).astype(int)
+    times = np.datetime64("2024-01-01") + seconds.astype("m8[s]")
+    window = {"period": "day", "start": "2024-01-01", "end": "2024-01-11T06:00"}
+    sky = pc.Counts.from_healpix(np.ones(48), nest=True).simulate(law_on(2, 1), 9000, 1).values
+    return {
+        "dates": pc.Counts.from_dates(deaths, months, period="year"),
+        "trend": pc.Counts.from_dates(deaths, months, period="year", trend=True, clusters=years),
+        "levels": pc.Counts.from_dates(deaths, months, period="year", covariates={"town": towns}),
+        "empty level": pc.Counts.from_dates(
+            deaths * (towns != "e"), months, period="year", covariates={"town": towns}
+        ),
+        "outlier": pc.Counts.from_dates(np.r_[999, deaths[1:]], months, period="year"),
+        "noisy": pc.Counts.from_dates(5 * deaths, months, period="year"),
+        "windows": pc.Counts.from_times(times, **window),
+        "windows with sites": pc.Counts.from_times(times, clusters=sites, **window),
+        "sites": pc.Counts.from_events(events, clusters=sites),
+        "weights": pc.Counts.from_events(events, weights=rng.uniform(0.5, 1, 240)),
+        "blocks": pc.Counts.from_healpix(
+            sky, nest=True, covariates={"dust": rng.normal(size=48)}, clusters=np.arange(48) // 4
+        ),
+    }
+
+
+def build_studies():
+    """Return the counts, and the kinds of results, that format 3 added."""
+    counts = counts_of_studies()
+    things = counts | {f"fit of {name}": pc.fit(one) for name, one in counts.items()}
+    points = {"early": law_on(1, 1).rvs(80, 1), "late": law_on(1, 2).rvs(90, 2)}
+    shared = {"plain": counts["sites"], "windows": counts["windows with sites"]}
+    dated = {"plain": counts["dates"], "towns": counts["levels"]}
+    return things | {
+        "series with sites": pc.fit(counts["sites"], (1, 2)),
+        "series with a trend": pc.fit(counts["trend"], (1, 2)),
+        "test with sites": pc.gof_test(counts["sites"], 1, **FEW),
+        "test with levels": pc.gof_test(counts["levels"], 1, **FEW),
+        "signal with sites": pc.likelihood_ratio_test(counts["sites"], **FEW),
+        "signal with weights": pc.likelihood_ratio_test(counts["weights"], (1, 2), **FEW),
+        "signal with levels": pc.likelihood_ratio_test(counts["levels"], **FEW),
+        "bootstrap": pc.bootstrap_fit(counts["sites"], (1, 2), **FEW),
+        "bootstrap on the sphere": pc.bootstrap_fit(counts["blocks"], **FEW),
+        "draws": pc.Ensemble(np.random.default_rng(1).normal([0.5, 0], 0.05, (40, 2)), 1),
+        "groups": pc.compare_groups(points, (1, 2), **FEW),
+        "groups with sites": pc.compare_groups(shared, **FEW),
+        "groups by their fits": pc.compare_groups(dated, **FEW),
+        "warning": pc.DataWarning("The counts have a trend. [trend]"),
+    }
+
+
 ATTRIBUTES = """
-    aic at_boundary bic binned center coefficients cosine cov dispersion index is_bound k loglik mu
-    n null_distribution overdispersed pvalue rho rho_untruncated se_mu se_rho sigma statistic terms
+    aic at_boundary bic binned center coefficients cosine covariates cov dispersion effects index
+    is_bound k loglik mu n n_clusters null_distribution overdispersed pairs pvalue rho
+    rho_untruncated se_mu se_rho sigma statistic terms
 """
 
 
@@ -111,6 +169,11 @@ def readings(thing):
         "pdf": lambda: thing.pdf(thing.mu),
         "cdf": lambda: thing.cdf(0.3),
         "entries": lambda: tuple(thing),
+        "error of a refit": lambda: pc.fit(thing).se_rho,
+        "summary": lambda: thing.summary(unit=24),
+        "band": lambda: thing.band(law_on(thing.d, 1).mu),
+        "fits": lambda: [fit.loglik for fit in thing.fits.values()],
+        "ensembles": lambda: [one.coefficients for one in thing.ensembles.values()],
     }
     found = {}
     for name, call in calls.items():
@@ -123,6 +186,6 @@ def readings(thing):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    stored = pickle.dumps(things := build())
+    stored = pickle.dumps(things := build() | build_studies())
     read = {name: (type(one).__name__, repr(one), readings(one)) for name, one in things.items()}
     Path(sys.argv[1]).write_bytes(lzma.compress(pickle.dumps((stored, read))))

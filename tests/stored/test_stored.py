@@ -19,21 +19,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # Some of the si
 
 REGIONS = ("rho_interval", "mu_cap")
 HERE = Path(__file__).parent
-STORED, READ = pickle.loads(lzma.decompress((HERE / "format-2.pickle.xz").read_bytes()))
+STORED, READ = {}, {}
+for number in (2, 3):
+    packed = (HERE / f"format-{number}.pickle.xz").read_bytes()
+    STORED[number], READ[number] = pickle.loads(lzma.decompress(packed))
+EVERYTHING = [(number, name) for number in READ for name in READ[number]]
 
 
 @pytest.fixture(scope="module")
 def opened():
-    return pickle.loads(STORED)
+    return {number: pickle.loads(stored) for number, stored in STORED.items()}
 
 
 @pytest.fixture(scope="module")
 def fresh():
-    return samples.build()
+    return samples.build() | samples.build_studies()
 
 
-def assert_reads_as_it_did(thing, name, unless=None):
-    kind, printed, readings = READ[name]
+def assert_reads_as_it_did(thing, number, name, unless=None):
+    kind, printed, readings = READ[number][name]
     assert type(thing) is getattr(pc, kind)
     assert isinstance(thing, tuple) or repr(thing) == printed  # A tuple prints every digit.
     found = samples.readings(thing)
@@ -45,28 +49,44 @@ def assert_reads_as_it_did(thing, name, unless=None):
         assert_allclose(found[reading], value, rtol=2e-5, atol=slack, err_msg=reading)
 
 
-@pytest.mark.parametrize("name", READ)
-def test_format_2_opens_whole_and_can_be_stored_again(opened, name):
-    assert_reads_as_it_did(opened[name], name)
-    assert_reads_as_it_did(pickle.loads(pickle.dumps(opened[name])), name)
+@pytest.mark.parametrize(("number", "name"), EVERYTHING)
+def test_a_stored_result_opens_whole_and_can_be_stored_again(opened, number, name):
+    thing = opened[number][name]
+    assert_reads_as_it_did(thing, number, name)
+    assert_reads_as_it_did(pickle.loads(pickle.dumps(thing)), number, name)
 
 
-@pytest.mark.parametrize("name", READ)
-def test_the_same_calls_give_what_they_gave(fresh, name):
+@pytest.mark.parametrize(("number", "name"), EVERYTHING)
+def test_the_same_calls_give_what_they_gave(fresh, number, name):
     # Where the cells' shares are rational, their last bit moves an event in a few resamples.
-    assert_reads_as_it_did(fresh[name], name, unless="null_distribution")
-    if resampled := READ[name][2].get("null_distribution"):
+    assert_reads_as_it_did(fresh[name], number, name, unless="null_distribution")
+    if resampled := READ[number][name][2].get("null_distribution"):
         assert np.isclose(fresh[name].null_distribution, resampled, rtol=2e-5).mean() > 0.9
 
 
-def test_format_2_holds_every_kind_of_result():
-    assert len({kind for kind, *_ in READ.values()}) == 15
+@pytest.mark.parametrize(("number", "public_classes"), [(2, 15), (3, 18)])
+def test_a_format_holds_every_kind_of_result(number, public_classes):
+    assert len({kind for kind, *_ in READ[number].values()}) == public_classes
 
 
-def test_format_2_can_be_drawn(opened):
-    for name, thing in opened.items():
+def test_stored_studies_can_be_tested_and_compared(opened):
+    stored = opened[3]
+    for name in ("sites", "levels"):
+        again = pc.gof_test(stored[name], 1, **samples.FEW)
+        assert again.statistic == pytest.approx(stored[f"test with {name}"].statistic)
+    groups = stored["groups"]
+    overlap = groups.ensembles["early"].compare(groups.ensembles["late"]).loc["overlap"]
+    assert overlap["estimate"] == pytest.approx(groups.pairs["overlap"].iloc[0])
+    assert pc.plot_curves(groups.ensembles).has_data()
+    assert pc.plot_dates(stored["trend"], stored["fit of trend"]).has_data()
+    assert stored["warning"].cause == "trend"
+
+
+@pytest.mark.parametrize("number", STORED)
+def test_stored_results_can_be_drawn(opened, number):
+    for name, thing in opened[number].items():
         if isinstance(thing, pc.Counts):
-            fit = opened[f"fit of {name}"]
+            fit = opened[number][f"fit of {name}"]
             assert pc.plot_directions(thing, fit.distribution).has_data()
             ecdf, cdf = pc.plot_projected_ecdf(thing, fit.distribution).lines[:2]
             assert np.abs(ecdf.get_ydata() - cdf.get_ydata()).max() < 0.1
@@ -84,20 +104,7 @@ def test_new_pickles_name_public_classes_only(fresh):
     named = set()
     Inspector(io.BytesIO(pickle.dumps(fresh))).load()
     ours = {(module, name) for root, module, name in named if root != "numpy"}
-    assert ours == {("pymc_cardioid", kind) for kind, *_ in READ.values()}
-
-
-def test_studies_are_stored_under_public_names_too():
-    days, rng = np.arange("2020", "2026", dtype="M8[M]"), np.random.default_rng(1)
-    options = {"period": "year", "trend": True, "clusters": np.arange(72) // 12}
-    groups = {at: pc.Counts.from_dates(rng.poisson(90, 72), days, **options) for at in "ab"}
-    things = [
-        groups,
-        pc.compare_groups(groups, **samples.FEW),
-        pc.gof_test(groups["a"], 1, **samples.FEW),
-    ]
-    assert b"pymc_cardioid." not in (stored := pickle.dumps(things))
-    assert repr(pickle.loads(stored)) == repr(things)
+    assert ours == {("pymc_cardioid", kind) for kind, *_ in READ[3].values()}
 
 
 def test_new_pickles_hold_no_caches():
@@ -114,10 +121,11 @@ def test_a_later_format_is_refused():
         law.__setstate__(law.__getstate__() | {"format": 99})
 
 
-def test_old_pickles_open_before_the_package_is_imported():
+@pytest.mark.parametrize("number", STORED)
+def test_old_pickles_open_before_the_package_is_imported(number):
     program = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer)))"
-    found = subprocess.check_output([sys.executable, "-c", program], input=STORED)
-    assert int(found) == len(READ)
+    found = subprocess.check_output([sys.executable, "-c", program], input=STORED[number])
+    assert int(found) == len(READ[number])
 
 
 def test_format_1_opens():
