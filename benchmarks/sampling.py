@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import ROOT, describe_machine, earlier_source, seconds
+from timing import ROOT, describe_machine, earlier_source
 
 MODELS = ["k=1", "k=2", "k=4", "hierarchical", "mixture"]
 
@@ -48,22 +48,6 @@ def time_sampling(name: str, sampler: str, seed: str) -> list[float]:
     start = time.perf_counter()
     idata = sample(draws, tune=draws, chains=4)
     return [time.perf_counter() - start, float(az.ess(idata, var_names=["rho"])["rho"].min())]
-
-
-def time_check() -> list[float]:
-    import pymc as pm
-    import xarray as xr
-
-    import pymc_cardioid as pc
-
-    x = pc.spherical_cardioid([0, 0, 1], 0.3, 2).rvs(2000, 1)
-    idata = xr.DataTree.from_dict({"posterior": xr.Dataset({"rho": (("chain", "draw"), [[0.4]])})})
-    with pm.Model():
-        background = pc.SphericalCardioid.dist([0, 0, 1], pm.Uniform("rho", -1, 1), 2)
-        pm.Mixture("x", [0.9, 0.1], [background, pc.VonMisesFisher.dist([1, 0, 0], 9)], observed=x)
-        check = partial(pc.posterior_predictive_check, idata, random_seed=1)
-        check(n_draws=2)
-        return [seconds(lambda: check(n_draws=200)) / 200]
 
 
 def in_process(source: Path, *job: str) -> list[float]:
@@ -96,8 +80,6 @@ def main(commit: str | None, models: list[str], rounds: int) -> None:
             ]
             ratios = [with_range(times[1] / times[0]), with_range(speeds[1] / speeds[0])]
             print("|", " | ".join([name, *cells, *ratios]), "|", flush=True)
-    elapsed = in_process(ROOT, "check")[0]
-    print(f"\nThe check of a mixture, n = 2,000: {1000 * elapsed:.0f} ms for each draw.")
 
 
 if __name__ == "__main__":
@@ -109,7 +91,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if arguments.job:
         logging.disable(logging.WARNING)
-        job = arguments.job
-        print(json.dumps(time_check() if job == ["check"] else time_sampling(*job)))
+        print(json.dumps(time_sampling(*arguments.job)))
     else:
         main(arguments.commit, arguments.models, arguments.rounds)

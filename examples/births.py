@@ -110,9 +110,7 @@ def main(draws: int, output: Path) -> None:
     analyse_days(output / "births_daily.png")
     with build_model():
         idata = pc.sample(draws, tune=draws, target_accept=0.9, cores=2, random_seed=1)
-        check = pc.posterior_predictive_check(
-            idata, "births", n_draws=min(draws, 500), random_seed=1
-        )
+        check = pc.posterior_gof_test(idata, "births", n_draws=min(draws, 500), random_seed=1)
         thinned = idata.isel(draw=slice(None, None, max(draws // 50, 1)))
         predicted = pm.sample_posterior_predictive(thinned, random_seed=1, progressbar=False)
     summary = summarize(idata)
@@ -120,11 +118,11 @@ def main(draws: int, output: Path) -> None:
     print(summary.iloc[[0, 1, 2, -3, -2, -1]].round(3).round({"peak": 0, "low": 0, "high": 0}))
     print(f"Months scatter around the two waves by {float(idata.posterior['scatter'].mean()):.1%}.")
     print(check)
-    print("The check finds", "a misfit." if check.pvalue < 0.05 else "no misfit at the 5% level.")
-    # The check takes one state at a time, so it cannot see what their residuals have in common.
+    print("The test finds", "a misfit." if check.pvalue < 0.05 else "no misfit at the 5% level.")
+    # The model takes the states' scatter as independent. See how much of it they have in common.
     residuals = table / predicted.posterior_predictive["births"].mean(("chain", "draw")).values - 1
     shared = residuals.mean().var(ddof=0) / residuals.to_numpy().var()
-    print(f"But {shared:.0%} of the scatter is common to all states: two waves miss a pattern.")
+    print(f"{shared:.0%} of the scatter is common to all states: two waves miss a pattern.")
     draw(summary, output / "births.png")
     print(f"Saved {output / 'births.png'}")
 

@@ -75,7 +75,9 @@ def main(draws: int, output: Path) -> None:
 
     with build_model(records):
         idata = pc.sample(draws, tune=max(draws, 200), cores=2, random_seed=1)
-        check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 300), random_seed=1)
+        check = pc.posterior_gof_test(
+            idata, "x", by=records["species"], n_draws=min(draws, 300), random_seed=1
+        )
     spread = idata.posterior["spread"].quantile([0.5, 0.025, 0.975]).to_numpy()
     print("The sites' spread is {:.2f} ({:.2f} to {:.2f}),".format(*spread), f"and truly {SPREAD}.")
     typical = {

@@ -49,7 +49,7 @@ def main(draws: int, resamples: int, output: Path) -> None:
     print("\n4. The posterior of order 2, with the sign of rho free.", flush=True)
     with pc.cardioid_model(x, k=2):
         idata = pc.sample(draws, tune=draws // 2, cores=2, random_seed=1)
-        check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 500), random_seed=1)
+        posterior_test = pc.posterior_gof_test(idata, "x", n_draws=min(draws, 500), random_seed=1)
         thinned = idata.isel(draw=slice(None, None, max(draws // 25, 1)))
         pm.sample_posterior_predictive(
             thinned, extend_inferencedata=True, random_seed=1, progressbar=False
@@ -62,7 +62,9 @@ def main(draws: int, resamples: int, output: Path) -> None:
     rhat, ess = (float(f(idata, var_names=["rho"])["rho"]) for f in (az.rhat, az.ess))
     divergences = int(idata.sample_stats["diverging"].sum())
     print(f"  rho has R-hat {rhat:.3f} and {ess:.0f} effective draws; {divergences} divergences")
-    print(check)
+    print(posterior_test)
+    pc.plot_misfit(posterior_test)
+    save("misfit")
     pc.plot_posterior_direction(idata, k=2)
     save("posterior")
     projected = pc.project(thinned, test.fit.mu)
@@ -77,6 +79,10 @@ def main(draws: int, resamples: int, output: Path) -> None:
 
     kept = table.index[table["p_ad_sample"] > 0.05].tolist()
     print(f"\nOrders that the default test does not reject at the 5% level: {kept}.")
+    print(
+        f"The test of order 2 has p = {test.pvalue:.2f} by the bootstrap, and "
+        f"p = {posterior_test.pvalue:.2f} from the posterior."
+    )
     print(f"The figures are in {output.resolve()}")
 
 

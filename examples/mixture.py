@@ -1,4 +1,7 @@
-"""All the comets, as a cardioid background plus two von Mises-Fisher clusters."""
+"""All the comets, as a cardioid background plus two von Mises-Fisher clusters.
+
+The test of fit first rejects a simpler mixture, whose background has one mode.
+"""
 
 import argparse
 from pathlib import Path
@@ -12,43 +15,49 @@ import pymc_cardioid as pc
 x = pc.load_comets("all")[["x", "y", "z"]].to_numpy()
 
 
-def build_model() -> pm.Model:
-    with pm.Model(coords={"cluster": ["broad", "tight"], "axis": ["x", "y", "z"]}) as model:
-        weight = pm.Dirichlet("weight", np.ones(3))
+def build_model(k: int = 2, clusters: tuple[str, ...] = ("broad", "tight")) -> pm.Model:
+    with pm.Model(coords={"cluster": clusters, "axis": ["x", "y", "z"]}) as model:
+        weight = pm.Dirichlet("weight", np.ones(1 + len(clusters)))
         mu, rho = pc.UniformSphere("mu", dims="axis"), pm.Uniform("rho", -1, 1)
         center = pc.UniformSphere("center", dims=("cluster", "axis"))
         # Different priors keep the two clusters from swapping their labels.
-        kappa = pm.LogNormal("kappa", np.log([10, 80]), 0.5, dims="cluster")
+        typical = [{"broad": 10, "tight": 80}[name] for name in clusters]
+        kappa = pm.LogNormal("kappa", np.log(typical), 0.5, dims="cluster")
         parts = [
-            pc.SphericalCardioid.dist(mu, rho, k=2),
-            *(pc.VonMisesFisher.dist(center[i], kappa[i]) for i in range(2)),
+            pc.SphericalCardioid.dist(mu, rho, k),
+            *(pc.VonMisesFisher.dist(center[i], kappa[i]) for i in range(len(clusters))),
         ]
         pm.Mixture("x", weight, parts, observed=x)
     return model
 
 
 def main(draws: int, output: Path) -> None:
-    with build_model():
-        idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
-        check = pc.posterior_predictive_check(idata, "x", n_draws=min(draws, 300), random_seed=1)
+    models = {
+        "Order 1 and one cluster": build_model(1, ("broad",)),
+        "Order 2 and two clusters": build_model(),
+    }
+    tests = {}
+    for name, model in models.items():
+        with model:
+            idata = pc.sample(draws, tune=draws, target_accept=0.95, cores=2, random_seed=1)
+            tests[name] = pc.posterior_gof_test(idata, n_draws=min(draws, 500), random_seed=1)
+        verdict = "rejected" if tests[name].pvalue < 0.05 else "not rejected"
+        print(f"{name}: {verdict} at the 5% level.", tests[name], "", sep="\n")
 
     median = idata.posterior.median(("chain", "draw"))
     weights, kappas = median["weight"].values, median["kappa"].values
-    print("Posterior medians, and 95% caps")
+    print("Posterior medians of the second model, and 95% caps")
     print(f"  background  weight {weights[0]:.2f}, rho {float(median['rho']):.2f}")
     for i, cap in enumerate(pc.credible_cap(idata, k=1, mu="center", rho=None)):
         print(f"  cluster {i + 1}   weight {weights[i + 1]:.2f}, kappa {kappas[i]:.0f}, {cap}")
-    print(check)
-    print("The check finds", "a misfit." if check.pvalue < 0.05 else "no misfit at the 5% level.")
 
-    figure, (left, right) = plt.subplots(
-        1, 2, figsize=(11, 4), layout="constrained", width_ratios=[1.7, 1]
+    figure, (left, *panels) = plt.subplots(
+        1, 3, figsize=(17, 4.6), layout="constrained", width_ratios=[1.4, 1, 1]
     )
     pc.plot_directions(x, ax=left).set_title("Orbit normals of all the comets")
-    right.scatter(check.observed, check.replicated, s=10, color="#0072B2")
-    right.axline((0, 0), slope=1, color="0.5", ls="--")
-    right.set(xlabel="discrepancy of the data", ylabel="discrepancy of a replicate")
-    right.set_title(f"Share above the line: p = {check.pvalue:.2f}")
+    for (name, test), panel in zip(tests.items(), panels, strict=True):
+        pc.plot_misfit(test, ax=panel)
+        panel.set_title(f"{name}: {panel.get_title()}")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "mixture.png", dpi=150)
     print(f"Saved {output / 'mixture.png'}")

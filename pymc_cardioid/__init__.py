@@ -30,6 +30,7 @@ from .results._ensemble import Ensemble
 from .results._fit import Interval
 from .results._gof import GofResult
 from .results._groups import GroupComparison
+from .results._posterior_gof import PosteriorGofResult
 from .results._predictive import PredictiveCheck
 from .results._series_fit import SeriesFitResult
 from .sphere._caps import Cap, Peak
@@ -55,6 +56,7 @@ if _typing.TYPE_CHECKING:
     from .bayes.distributions._positive import positive_series
     from .bayes.distributions._series import CardioidSeries
     from .bayes.distributions._transform import sphere_transform
+    from .bayes.posterior._gof_test import posterior_gof_test
     from .bayes.posterior._predictive_check import posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
@@ -63,7 +65,7 @@ if _typing.TYPE_CHECKING:
     from .plots._curves import plot_curves
     from .plots._dates import plot_dates
     from .plots._directions import plot_directions
-    from .plots._fit_checks import plot_null_distribution, plot_projected_ecdf
+    from .plots._fit_checks import plot_misfit, plot_null_distribution, plot_projected_ecdf
     from .plots._posterior import plot_posterior_direction
 
 # These need PyMC or Matplotlib, which take seconds to import. They load on first use.
@@ -81,10 +83,12 @@ _LAZY_MODULES = {
     "plot_curves": "plots._curves",
     "plot_dates": "plots._dates",
     "plot_directions": "plots._directions",
+    "plot_misfit": "plots._fit_checks",
     "plot_null_distribution": "plots._fit_checks",
     "plot_posterior_direction": "plots._posterior",
     "plot_projected_ecdf": "plots._fit_checks",
     "positive_series": "bayes.distributions._positive",
+    "posterior_gof_test": "bayes.posterior._gof_test",
     "posterior_predictive_check": "bayes.posterior._predictive_check",
     "project": "bayes.posterior._projection",
     "sample": "bayes.sampling._sample",
@@ -110,6 +114,7 @@ __all__ = [
     "LikelihoodRatioResult",
     "ModeJump",
     "Peak",
+    "PosteriorGofResult",
     "PredictiveCheck",
     "ProjectedCardioid",
     "ProjectedSeries",
@@ -140,10 +145,12 @@ __all__ = [
     "plot_curves",
     "plot_dates",
     "plot_directions",
+    "plot_misfit",
     "plot_null_distribution",
     "plot_posterior_direction",
     "plot_projected_ecdf",
     "positive_series",
+    "posterior_gof_test",
     "posterior_predictive_check",
     "project",
     "relative_efficiency",

@@ -27,6 +27,7 @@ CODE = {
         if CODE[page]
     ],
 )
+@pytest.mark.filterwarnings("ignore:The test has only about")  # The chains are short.
 def test_code_runs(page, tmp_path, monkeypatch, short_chains):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples" / "data", "examples/data")

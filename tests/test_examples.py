@@ -31,13 +31,20 @@ def run(tmp_path, monkeypatch):
     return run
 
 
+# These run with short chains.
+few_draws = pytest.mark.filterwarnings("ignore:The test has only about")
+
+
+@few_draws
 def test_main_job(run, short_chains):
     report, figures = run("examples/comets.py", "--draws", 30, "--resamples", 99)
     assert "rho     0.4636" in report
     assert "4.1 sigma" in report
+    assert re.search(r"p = 0\.\d+ by the bootstrap, and p = 0\.\d+ from the posterior", report)
     assert "does not reject at the 5% level: [2]" in report
     assert figures == {
-        f"comets_{name}.png" for name in ("map", "ecdf", "bootstrap", "posterior", "predictive")
+        f"comets_{name}.png"
+        for name in ("map", "ecdf", "bootstrap", "posterior", "misfit", "predictive")
     }
 
 
@@ -50,10 +57,18 @@ def test_dipole(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hierarchical", "mixture", "circle"])
-def test_bayesian_examples(run, short_chains, name):
-    report, figures = run(f"examples/{name}.py", "--draws", 15)
-    assert re.search(r"Bayesian p-value +[01]\.\d+", report)
+@few_draws
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("hierarchical", "Order 1 is rejected"),
+        ("mixture", "one cluster: rejected"),
+        ("circle", "test of the model of 'time'"),
+    ],
+)
+def test_bayesian_examples(run, short_chains, name, verdict):
+    report, figures = run(f"examples/{name}.py", "--draws", 60)
+    assert verdict in report
     assert figures == {f"{name}.png"}
 
 
@@ -66,6 +81,7 @@ def numbers(pattern, report):
 
 
 @pytest.mark.slow
+@few_draws
 def test_births(run, short_chains):
     report, figures = run("examples/births.py", "--draws", 15)
     days = pc.load_births(daily=True)
@@ -75,11 +91,12 @@ def test_births(run, short_chains):
     fewer = 100 - 100 * weekdays["Sunday"] / weekdays["Friday"]
     assert numbers("Sundays have #%", report) == pytest.approx([fewer], abs=0.3)
     assert "jackknife over 20 clusters" in report
-    assert re.search(r"Bayesian p-value +[01]\.\d+", report)
+    assert "summed over 51 groups" in report
     assert figures == {"births.png", "births_daily.png"}
 
 
 @pytest.mark.slow
+@few_draws
 def test_camera_traps(run, short_chains):
     report, figures = run("examples/camera_traps.py", "--draws", 150)
     independent, clustered = numbers("#% without clusters, and #% with", report)
@@ -88,7 +105,7 @@ def test_camera_traps(run, short_chains):
     assert 0.5 < numbers("overlap is # (", report)[0] < 0.7
     assert numbers("spread is # (", report) == pytest.approx([0.35], abs=0.08)
     assert (numbers("peak # ", report)[0] + 1) % 24 < 3
-    assert numbers("Bayesian p-value #", report)[0] > 0.05
+    assert numbers("summed over 2 groups p-value #", report)[0] > 0.05
     assert figures == {"camera_traps.png"}
 
 

@@ -80,6 +80,16 @@ def _turn_in(own: Unit, stated: Turn | None, name: str) -> float:
     )
 
 
+def require_unit(stated: Turn | None, name: str) -> Turn:
+    """Return the full turn that the user stated, for values that carry no unit of their own."""
+    if stated is None:
+        raise TypeError(
+            f"{name} carries no unit, so unit= is needed: 'deg', 'rad', or the length of a full "
+            "turn, such as 24 for hours."
+        )
+    return stated
+
+
 def _read(unpacked: Unpacked, name: str, stated: Turn | None) -> Angles:
     if unpacked.frame is not None:
         raise TypeError(f"{name} holds sky coordinates. Pass them wherever unit vectors go.")
@@ -87,18 +97,17 @@ def _read(unpacked: Unpacked, name: str, stated: Turn | None) -> Angles:
     refuse_empty(values, name)
     if unpacked.unit:
         return Angles(values, _turn_in(unpacked.unit, stated, name))
-    if stated is None:
-        raise TypeError(
-            f"{name} carries no unit, so unit= is needed: 'deg', 'rad', or the length of a full "
-            "turn, such as 24 for hours."
-        )
-    return Angles(values, stated.length)
+    return Angles(values, require_unit(stated, name).length)
 
 
 def as_angles(
-    values: Any, name: str, stated: Turn | None, remedy: str = "If so, pass unit='deg'."
+    values: Any, name: str, stated: Turn | None, remedy: str | None = "If so, pass unit='deg'."
 ) -> Angles:
-    """Return angles around a whole circle, with a warning if their values betray a mistake."""
+    """Return angles around a whole circle, with a warning if their values betray a mistake.
+
+    `remedy` is the advice for radians that look like degrees. None means that the angles were
+    computed, and not recorded, so that their values betray nothing.
+    """
     unpacked = unpack(values, name)
     angles, turn = _read(unpacked, name, stated)
     stored = unpacked.values.dtype if unpacked.values.dtype.kind == "f" else np.float64
@@ -108,6 +117,8 @@ def as_angles(
         "value(s) so large that no precision is left for an angle",
         "They are probably fill values, codes for missing data. Drop those rows.",
     )
+    if remedy is None:
+        return Angles(angles, turn)
     message = _mistakes.fill_values(angles, turn)
     if not unpacked.unit:
         message = message or _mistakes.clock_times(angles, turn)
@@ -117,7 +128,7 @@ def as_angles(
     return Angles(angles, turn)
 
 
-def as_radians(values: Any, name: str, remedy: str = "If so, use np.deg2rad.") -> np.ndarray:
+def as_radians(values: Any, name: str, remedy: str | None = "If so, use np.deg2rad.") -> np.ndarray:
     """Return radians, from bare radians or from angles that carry any unit."""
     angles, turn = as_angles(values, name, check_turn("rad"), remedy)
     return angles * (math.tau / turn)

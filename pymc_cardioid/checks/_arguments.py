@@ -93,6 +93,12 @@ def check_option(value: Any, name: str, allowed: Sequence[str]) -> str:
     return value
 
 
+def check_binned_option(binned: Any) -> bool | str:
+    if not (isinstance(binned, bool) or (isinstance(binned, str) and binned == "auto")):
+        raise ValueError(f"binned must be one of 'auto', True, False; got {binned!r}.")
+    return binned
+
+
 def check_sign(sign: Any) -> int | None:
     if sign is None:
         return None

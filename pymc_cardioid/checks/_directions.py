@@ -12,6 +12,8 @@ from ._unpack import unpack
 LENGTH_TOLERANCE = 0.01
 # A length of exactly 1.01 must pass, also after rounding to float32.
 LENGTH_SLACK = LENGTH_TOLERANCE + 1e-7
+# What users call the dimension of an xarray that holds a vector's coordinates.
+NAMES_OF_COORDINATES = {"axis", "xy", "xyz", "coord", "coords", "coordinate", "cartesian"}
 _FROM_ANGLES = "If these are angles, convert them with pc.from_angles(theta, unit=...)."
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks._arguments import check_binned_option
 from ..compute._parallel import StopFlag
 from ..compute._progress import ProgressBar
 from ..compute._resampling import Resampling
@@ -41,8 +42,7 @@ def check_binned(
     data: Observations, k: int, binned: Any, method: Any = "ml", directions: list[Any] | None = None
 ) -> Observations:
     """Return the data that resamples imitate: many points are counted in cells."""
-    if not (isinstance(binned, bool) or (isinstance(binned, str) and binned == "auto")):
-        raise ValueError(f"binned must be one of 'auto', True, False; got {binned!r}.")
+    binned = check_binned_option(binned)
     if binned is False or (binned == "auto" and data.n <= _MANY_POINTS):
         return data
     return data.binned(k, _obstacle(data.d, k, method, directions or []), insist=binned is True)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..checks._directions import as_direction
@@ -15,7 +16,11 @@ from ..inference.significance._result import LikelihoodRatioResult
 from ..model._dispersion import Dispersion, expected_counts
 from ..results._gof import WEIGHT_NAMES, GofResult
 from ..results._groups import GroupComparison
-from ._style import DATA, MODEL, REFERENCE, REGION, get_axes
+from ..results._posterior_gof import PosteriorGofResult, format_pvalue
+from ..sphere._caps import format_angles, format_vector
+from ._style import DATA, MODEL, NARROW_BAND, REFERENCE, REGION, WIDE_BAND, get_axes, legend_below
+
+AnyTest = GofResult | LikelihoodRatioResult | GroupComparison | PosteriorGofResult
 
 # With more points than this, single steps of the ecdf are too small to see.
 _MAX_STEPS = 5_000
@@ -108,15 +113,77 @@ def plot_projected_ecdf(
     return ax
 
 
-def plot_null_distribution(
-    result: GofResult | LikelihoodRatioResult | GroupComparison, *, ax: Any = None
-) -> Any:
-    """Plot the bootstrap distribution of a test's statistic, and mark the observed value.
+def plot_misfit(result: PosteriorGofResult, *, ax: Axes | None = None) -> Axes:
+    """Plot where a PyMC model fits worst.
+
+    The line is the ecdf of the projected data less the cdf that the model predicts, along the worst
+    direction of the worst group. Where it rises, the data have more events than the model expects,
+    and where it falls they have fewer.
 
     Parameters
     ----------
-    result : GofResult, LikelihoodRatioResult or GroupComparison
-        From `gof_test`, `uniformity_test`, `likelihood_ratio_test` or `compare_groups`.
+    result : PosteriorGofResult
+        From `posterior_gof_test`.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_null_distribution : The test's statistic beside its limit law.
+
+    Notes
+    -----
+    The line is the residual that was tested. So it is smoothed a little, and lacks what a better
+    fit of the model's own parameters would take up. With a chance of about 95 %, a true model keeps
+    inside the wide band along all directions and in all groups at once. It often leaves the narrow,
+    pointwise band, since the worst of many directions is shown.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import xarray as xr
+    >>> with pm.Model():  # It has no parameter, so it needs no posterior.
+    ...     _ = pc.UniformSphere("x", observed=pc.load_comets()[["x", "y", "z"]])
+    ...     result = pc.posterior_gof_test(xr.Dataset(), n_draws=100, random_seed=1)
+    >>> pc.plot_misfit(result).get_ylabel()
+    'ecdf - predicted cdf'
+    """
+    if not isinstance(result, PosteriorGofResult):
+        raise TypeError(
+            f"result must come from pc.posterior_gof_test; got {type(result).__name__}. For a "
+            "fitted law, use pc.plot_projected_ecdf."
+        )
+    misfit = result._misfit
+    ax = get_axes(ax, "rectilinear", (6.4, 4.4))
+    t, pointwise = misfit.thresholds, 1.96 * misfit.errors
+    ax.plot(t, misfit.differences, color=DATA, lw=1.8, label="the data", zorder=3)
+    label = "95% of true models stay inside"
+    ax.fill_between(t, -misfit.band, misfit.band, color=WIDE_BAND, lw=0, label=label)
+    ax.fill_between(t, -pointwise, pointwise, color=NARROW_BAND, lw=0, label="95% pointwise")
+    ax.axhline(0, color=MODEL, ls="--", lw=1)
+
+    direction = format_angles(misfit.direction) or format_vector(misfit.direction)
+    ax.set(xlabel=f"projection on {direction}", ylabel="ecdf - predicted cdf")
+    title = f"p = {format_pvalue(result.pvalue)}"
+    if len(result._labels) > 1:
+        title += f"; the worst of {len(result._labels):,} groups is {result._labels[misfit.group]}"
+    ax.set_title(title)
+    legend_below(ax, 0.16)
+    return ax
+
+
+def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
+    """Plot the null distribution of a test's statistic, and mark the observed value.
+
+    Parameters
+    ----------
+    result : GofResult, LikelihoodRatioResult, GroupComparison or PosteriorGofResult
+        From `gof_test`, `uniformity_test`, `likelihood_ratio_test`, `compare_groups` or
+        `posterior_gof_test`.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
 
@@ -130,10 +197,10 @@ def plot_null_distribution(
     >>> pc.plot_null_distribution(result).get_xlabel()
     'Anderson-Darling statistic along sample directions'
     """
-    if not isinstance(result, GofResult | LikelihoodRatioResult | GroupComparison):
+    if not isinstance(result, AnyTest):
         raise TypeError(
-            "result must come from pc.gof_test, pc.uniformity_test, pc.likelihood_ratio_test or "
-            f"pc.compare_groups; got {type(result).__name__}."
+            "result must come from pc.gof_test, pc.uniformity_test, pc.likelihood_ratio_test, "
+            f"pc.compare_groups or pc.posterior_gof_test; got {type(result).__name__}."
         )
     ax, null = get_axes(ax, "rectilinear", (6, 3.8)), result.null_distribution
     bins: Any = int(np.clip(np.sqrt(len(null)), 8, 60))
@@ -142,14 +209,20 @@ def plot_null_distribution(
         floor = max(null.min(), 1e-3 * null.max())  # A likelihood ratio can be 0.
         null, bins = null.clip(floor), np.geomspace(0.99 * floor, 1.01 * null.max(), bins // 2)
         ax.set_xscale("log")
-    ax.hist(null, bins, color=REFERENCE, alpha=0.5, label=f"{len(null):,} resamples under the null")
-    relation = "≤" if getattr(result, "is_bound", False) else "="
-    label = f"observed: {result.statistic:.3g}, p {relation} {result.pvalue:.3g}"
+    if isinstance(result, PosteriorGofResult):
+        draws, pvalue = "draws", f"= {format_pvalue(result.pvalue)}"
+    else:
+        relation = "≤" if getattr(result, "is_bound", False) else "="
+        draws, pvalue = "resamples", f"{relation} {result.pvalue:.3g}"
+    ax.hist(null, bins, color=REFERENCE, alpha=0.5, label=f"{len(null):,} {draws} under the null")
+    label = f"observed: {result.statistic:.3g}, p {pvalue}"
     ax.axvline(result.statistic, color=REGION, lw=2, label=label)
     if isinstance(result, GofResult):
         ax.set_xlabel(
             f"{WEIGHT_NAMES[result.weight]} statistic along {result.directions} directions"
         )
+    elif isinstance(result, PosteriorGofResult):
+        ax.set_xlabel(f"{WEIGHT_NAMES[result.weight]} statistic of the posterior")
     elif isinstance(result, GroupComparison):
         ax.set_xlabel("statistic of the groups' difference")
     else:
@@ -157,6 +230,6 @@ def plot_null_distribution(
         ax.set_xlabel(
             "Q of the clusters' scores" if is_of_scores else "twice the gain in log-likelihood"
         )
-    ax.set_ylabel("resamples")
+    ax.set_ylabel(draws)
     ax.legend(framealpha=0.9)
     return ax

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 # From Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
 DATA, MODEL, REGION, REFERENCE = "#000000", "#0072B2", "#D55E00", "#777777"
 GROUPS = (MODEL, REGION, "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+WIDE_BAND, NARROW_BAND = "#D9EAF3", "#A3CCE3"
 DENSITY_MAP, RATE_MAP, UNOBSERVED = "Blues", "RdBu_r", "#B0B0B0"
 BARS = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
 _EQUAL_AREA_MAPS = {"mollweide", "hammer"}

@@ -35,5 +35,6 @@ class PredictiveCheck(Stored):
             f"Posterior predictive check of the projected ecdf, over {len(self.observed)} draws\n"
             f"  median discrepancy  {np.median(self.observed):.3f} for the data, "
             f"{np.median(self.replicated):.3f} for replicates\n"
-            f"  Bayesian p-value    {self.pvalue:.3f}"
+            f"  Bayesian p-value    {self.pvalue:.3f}\n"
+            "  Note: this check has little power. To test the model, use pc.posterior_gof_test."
         )

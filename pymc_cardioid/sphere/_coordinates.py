@@ -1,6 +1,7 @@
 """Conversions between angles and unit vectors."""
 
 import math
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,24 @@ from ..checks._angles import (
     check_resolution,
     check_turn,
 )
-from ..checks._arguments import Seed, check_rng
-from ..checks._directions import as_directions, as_vectors
+from ..checks._arguments import Seed, check_rng, warn
+from ..checks._directions import NAMES_OF_COORDINATES, as_directions, as_vectors
 from ..checks._labels import align_labels, broadcast_pair
 from ..checks._reals import first_row
+from ..checks._tensors import is_symbolic
 from ..checks._unpack import unpack
 from ..compute._vectors import lengths
 
 
 def _stated(unit: Any) -> Turn | None:
     return None if unit is None else check_turn(unit)
+
+
+def _for_tensors() -> ModuleType:
+    """Import the converters of tensors on first use, since PyTensor takes a second to import."""
+    from . import _tensor_coordinates
+
+    return _tensor_coordinates
 
 
 def _cos_sin(angles: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +73,7 @@ def from_angles(
 
     Parameters
     ----------
-    theta : array_like
+    theta : array_like or tensor
         Angles, of any shape. A unit that they carry, from astropy or pint, is respected.
     unit : {"deg", "rad"} or float
         The unit of bare numbers, or the length of a full turn: 24 for hours of the day, and 180
@@ -77,7 +86,7 @@ def from_angles(
 
     Returns
     -------
-    ndarray, shape (..., 2)
+    ndarray or tensor, shape (..., 2)
         The cosines and the sines.
 
     Warns
@@ -98,7 +107,10 @@ def from_angles(
            [ 0.,  1.],
            [-1.,  0.]])
     """
-    stated, unpacked = _stated(unit), unpack(theta, "theta")
+    stated = _stated(unit)
+    if is_symbolic(theta):
+        return _for_tensors().from_angles(theta, stated, resolution)
+    unpacked = unpack(theta, "theta")
     angles = as_angles(unpacked, "theta", stated)
     if resolution is not None:
         angles = _spread(angles, check_resolution(resolution, stated, unpacked), check_rng(rng))
@@ -110,14 +122,14 @@ def to_angles(x: ArrayLike, *, unit: str | float) -> np.ndarray:
 
     Parameters
     ----------
-    x : array_like, shape (..., 2)
+    x : array_like or tensor, shape (..., 2)
         Unit vectors.
     unit : {"deg", "rad"} or float
         The unit, or the length of a full turn.
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         Angles from 0 up to, but not including, a full turn.
 
     Examples
@@ -126,6 +138,8 @@ def to_angles(x: ArrayLike, *, unit: str | float) -> np.ndarray:
     array([ 90., 270.])
     """
     turn = check_turn(unit).length
+    if is_symbolic(x):
+        return _for_tensors().to_angles(x, turn)
     angles = circle_angles(as_directions(x, "x", d=1)) / math.tau * turn
     # A tiny negative angle first rounds to a whole turn.
     return angles % turn % turn
@@ -143,7 +157,7 @@ def from_lat_lon(
 
     Parameters
     ----------
-    lat, lon : array_like
+    lat, lon : array_like or tensor
         Latitude from the equator, and longitude eastward. Each may carry its own unit. If both
         have labels, they are paired by label, in the order of `lat`.
     unit : {"deg", "rad"} or float
@@ -156,7 +170,7 @@ def from_lat_lon(
 
     Returns
     -------
-    ndarray, shape (..., 3)
+    ndarray or tensor, shape (..., 3)
         Unit vectors, with the north pole at (0, 0, 1) and longitude 0 toward (1, 0, 0).
 
     Examples
@@ -166,6 +180,8 @@ def from_lat_lon(
            [ 0., -1.,  0.]])
     """
     stated = _stated(unit)
+    if is_symbolic(lat) or is_symbolic(lon):
+        return _for_tensors().from_lat_lon(lat, lon, stated, resolution)
     pair = align_labels(unpack(lat, "lat"), unpack(lon, "lon"), "lat and lon")
     causes = "whether it is colatitude (from the pole)"
     up, up_turn = as_bounded_angles(pair[0], "lat", stated, (-0.25, 0.25), causes)
@@ -188,14 +204,14 @@ def to_lat_lon(x: ArrayLike, *, unit: str | float) -> tuple[np.ndarray, np.ndarr
 
     Parameters
     ----------
-    x : array_like, shape (..., 3)
+    x : array_like or tensor, shape (..., 3)
         Unit vectors.
     unit : {"deg", "rad"} or float
         The unit, or the length of a full turn.
 
     Returns
     -------
-    lat, lon : ndarray
+    lat, lon : ndarray or tensor
         The longitudes are within half a turn of 0.
 
     Examples
@@ -204,6 +220,8 @@ def to_lat_lon(x: ArrayLike, *, unit: str | float) -> tuple[np.ndarray, np.ndarr
     (array([0.]), array([-90.]))
     """
     turn = check_turn(unit).length
+    if is_symbolic(x):
+        return _for_tensors().to_lat_lon(x, turn)
     x = as_directions(x, "x", d=2)
     lat = np.arctan2(x[..., 2], lengths(x[..., :2]))
     return lat / math.tau * turn, circle_angles(x) / math.tau * turn
@@ -214,16 +232,16 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) ->
 
     Parameters
     ----------
-    inclination : array_like
+    inclination : array_like or tensor
         From 0 to half a turn. Retrograde orbits have more than a quarter turn.
-    node : array_like
+    node : array_like or tensor
         The longitude of the ascending node. Units and labels count as in `from_lat_lon`.
     unit : {"deg", "rad"} or float
         The unit of bare numbers, or the length of a full turn.
 
     Returns
     -------
-    ndarray, shape (..., 3)
+    ndarray or tensor, shape (..., 3)
         ``(sin i sin node, -sin i cos node, cos i)``, where i is the inclination.
 
     Examples
@@ -232,6 +250,8 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) ->
     array([ 0.,  0., -1.])
     """
     stated, names = _stated(unit), "inclination and node"
+    if is_symbolic(inclination) or is_symbolic(node):
+        return _for_tensors().from_orbits(inclination, node, stated)
     pair = align_labels(unpack(inclination, "inclination"), unpack(node, "node"), names)
     causes = "that it is a colatitude, not a latitude"
     tilt, tilt_turn = as_bounded_angles(pair[0], "inclination", stated, (0, 0.5), causes)
@@ -246,12 +266,12 @@ def normalize(v: ArrayLike) -> np.ndarray:
 
     Parameters
     ----------
-    v : array_like, shape (..., d + 1)
+    v : array_like or tensor, shape (..., d + 1)
         Non-zero vectors, on the last axis.
 
     Returns
     -------
-    ndarray
+    ndarray or tensor
         Their directions.
 
     Examples
@@ -259,7 +279,16 @@ def normalize(v: ArrayLike) -> np.ndarray:
     >>> pc.normalize([3, 4])
     array([0.6, 0.8])
     """
-    v = as_vectors(v, "v")
+    if is_symbolic(v):
+        return _for_tensors().normalize(v)
+    unpacked = unpack(v, "v")
+    for axis in (unpacked.axes or ())[:-1]:
+        if axis.name in NAMES_OF_COORDINATES:
+            warn(
+                f"v has the dimension {axis.name!r}, but vectors are read along its last one. If "
+                f"{axis.name!r} holds the coordinates, pass v.transpose(..., {axis.name!r})."
+            )
+    v = as_vectors(unpacked, "v")
     if v.ndim == 0 or v.shape[-1] < 2:
         raise ValueError(
             f"v must hold vectors of 2 or more coordinates; got shape {v.shape}. "

@@ -54,7 +54,24 @@ def axes(projection=None):
     return plt.figure().add_subplot(projection=projection)
 
 
+TWO_MODES = np.where(np.arange(50)[:, None] < 20, MU[..., [2, 0, 1]] * [-1, 1, 1], MU)
+
 CASES = [
+    (
+        "select the draws of one mode",
+        lambda: cap(posterior(np.tile(TWO_MODES, (10, 1, 1)), np.tile(RHOS, (10, 1)))),
+        lambda: cap(posterior(TWO_MODES).isel(draw=slice(20, None))),
+    ),
+    (
+        "For a fitted law, use pc.plot_projected_ecdf",
+        lambda: pc.plot_misfit(pc.fit(X)),
+        lambda: draws(pc.plot_projected_ecdf, X, pc.fit(X)),
+    ),
+    (
+        "holds the coordinates, pass v.transpose",
+        lambda: pc.normalize(xr.DataArray(2 * X.T, dims=("axis", "row"))),
+        lambda: pc.normalize(xr.DataArray(2 * X.T, dims=("axis", "row")).transpose(..., "axis")),
+    ),
     (
         "the result of pc.sample",
         lambda: cap({"mu": MU}),

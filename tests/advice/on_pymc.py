@@ -167,7 +167,109 @@ def peak_of_night(k):
     return near(pc.Ensemble(idata.posterior["coefficients"], k).summary(unit=24).loc["peak"], 15, 1)
 
 
+def posterior_test(model=None, idata=None, **options):
+    """Tell whether the test keeps a true model, which by default has nothing to estimate."""
+    options = {"model": model or fixed(), "n_draws": 100, "random_seed": 1} | options
+    return pc.posterior_gof_test(xr.Dataset() if idata is None else idata, **options).pvalue > 0.01
+
+
+def with_data(x):
+    return xr.DataTree.from_dict({"observed_data": xr.Dataset({"x": (("row", "axis"), x)})})
+
+
+def with_rho(*shape):
+    """Test a model that has a rho for each of two groups, given draws of it in some shape."""
+    with pm.Model() as model:
+        rho = pm.Uniform("rho", shape=2)[np.arange(50) % 2]
+        pc.SphericalCardioid("x", MU, rho, observed=FIRST)
+    draws = np.random.default_rng(1).normal(RHO, 0.02, (1, 200, *shape))
+    return posterior_test(model, xr.Dataset({"rho": (("chain", "draw", "group"), draws)}))
+
+
+def mixed_counts():
+    with pm.Model() as model:
+        parts = [pc.CardioidCounts.dist(MU, RHO, cells=bins()) for _ in range(2)]
+        pm.Mixture("x", [0.5, 0.5], parts, observed=VALUES)
+    return model
+
+
+def predicted_total(**options):
+    with pm.Model():
+        data = pm.Data("n", VALUES)
+        x = pc.CardioidCounts("x", MU, RHO, cells=bins(), observed=data, **options)
+        pm.set_data({"n": 0 * VALUES})
+    return pm.draw(x, random_seed=1, mode="FAST_COMPILE").sum()
+
+
+def in_named_dimensions(convert):
+    from pytensor.xtensor import as_xtensor
+
+    rho = as_xtensor(pt.as_tensor(np.full(50, RHO)), dims=("row",))
+    return has_true_density(variable(pc.SphericalCardioid, MU, convert(rho), observed=FIRST))
+
+
+PAIRS = xr.DataArray(np.tile([[0.01], [0]], 4), dims=("pair", "site"))
+
 CASES = [
+    (
+        "Name the right one by dim=",
+        lambda: pc.positive_series(PAIRS),
+        lambda: near(pc.positive_series(PAIRS, dim="pair"), [0.01, 0], 1e-6),
+    ),
+    (
+        "put the pairs last and leave out dim",
+        lambda: pc.positive_series(PAIRS.values, dim="pair"),
+        lambda: near(pc.positive_series(PAIRS.values.T), [0.01, 0], 1e-6),
+    ),
+    (
+        "Pass its .values",
+        lambda: in_named_dimensions(lambda rho: rho),
+        lambda: in_named_dimensions(lambda rho: rho.values),
+    ),
+    (
+        "which a tensor cannot take",
+        lambda: pc.from_angles(pt.as_tensor(15.0), unit=24, resolution=1),
+        lambda: near(pc.from_angles(pt.as_tensor(15.0), unit=24).eval(mode="FAST_COMPILE"), MU),
+    ),
+    (
+        "Give the coefficients a narrower prior",
+        lambda: logp(pc.CardioidSeries.dist(pt.as_tensor(3 * AXES[2]), 1), SKY[:50]),
+        lambda: has_true_density(pc.CardioidSeries.dist(pt.as_tensor(RHO * AXES[2]), 1), SKY[:50]),
+    ),
+    (
+        "predictions keep the old total",
+        lambda: logp(counts(MU, RHO, observed=VALUES), 2 * VALUES),
+        lambda: has_true_means(counts(MU, RHO, observed=2 * VALUES), 2 * VALUES),
+    ),
+    (
+        "take the difference for overdispersion",
+        lambda: logp(counts(MU, RHO, alpha=1e8), 2 * VALUES),
+        lambda: has_true_means(counts(MU, RHO, alpha=1e8, total=2 * N), 2 * VALUES),
+    ),
+    ("zeros are placeholders", predicted_total, lambda: near(predicted_total(total=N) / N, 1)),
+    (
+        "pass the whole idata",
+        lambda: posterior_test(idata=with_data(FIRST[:25])),
+        lambda: posterior_test(idata=with_data(FIRST), by=np.arange(50) < 25),
+    ),
+    ("Select only chains and draws", lambda: with_rho(1), lambda: with_rho(2)),
+    (
+        "by must have one label",
+        lambda: posterior_test(by=["a", "b"]),
+        lambda: posterior_test(by=["a", "b"] * 25),
+    ),
+    (
+        "a label of their own",
+        lambda: posterior_test(by=["a", None] * 25),
+        lambda: posterior_test(by=["a", "unknown"] * 25),
+    ),
+    ("lower n_draws", lambda: posterior_test(by=range(50), n_draws=10**6), posterior_test),
+    ("keep n_draws above that", lambda: posterior_test(n_draws=20), posterior_test),
+    (
+        "mixes or cuts counts",
+        lambda: fits_at_truth(mixed_counts()),
+        lambda: posterior_test(mixed_counts()),
+    ),
     (
         "use pc.CircularCardioid",
         lambda: pc.SphericalCardioid.dist(PHASE, RHO),
@@ -221,14 +323,14 @@ CASES = [
         lambda: has_true_density(variable(pc.CardioidSeries, BETA, 1)),
     ),
     (
-        "make its coefficients by pc.positive_series",
+        "Make the coefficients by pc.positive_series",
         lambda: logp(pc.CardioidSeries.dist(pt.as_tensor(3 * BETA), 1), FIRST),
         lambda: np.isfinite(
             logp(pc.CardioidSeries.dist(pc.positive_series(pt.as_tensor(3 * BETA)), 1), FIRST)
         ).all(),
     ),
     (
-        "or a prior that keeps it so",
+        "give them a narrower prior",
         lambda: counts(coefficients=3 * BETA).eval(mode="FAST_COMPILE"),
         lambda: near(
             counts(coefficients=pc.positive_series(3 * BETA)).eval(mode="FAST_COMPILE").sum() / N, 1

@@ -7,8 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.truncated import TruncatedRV
 
+from ...checks._tensors import is_symbolic
 from ...checks._unpack import unpack
-from ._inputs import is_symbolic
 from ._interpreter import known_value
 
 _ROUNDING = 1e-6

@@ -1,6 +1,6 @@
 """The PyMC distribution of counts in cells."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from ...checks._arguments import check_order
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
+from ...checks._tensors import is_symbolic
 from ...data._counts import Counts
 from ._count_graphs import COUNTS, COUNTS_OF_COEFFICIENTS, constant
 from ._custom import size_of
@@ -18,11 +19,25 @@ from ._inputs import (
     as_parameter,
     check_counts,
     check_known_values,
-    is_symbolic,
     unpack_known,
     with_known_length,
 )
 from ._shapes import check_size
+
+
+class _ObservedTotal(NamedTuple):
+    """The sum of the observed counts, as the default of ``total=``."""
+
+    value: Any
+
+
+def _total_and_source(total: Any, cells: Counts) -> tuple[Any, str]:
+    """Return what the means sum to, and where that number came from."""
+    if total is None:
+        return cells.n, "cells"
+    if isinstance(total, _ObservedTotal):
+        return total.value, "observed"
+    return total, "given"
 
 
 def _check_cells(cells: Any, exposure: Any) -> Counts:
@@ -109,7 +124,8 @@ class CardioidCounts(pm.Distribution):
     exposure : tensor_like, shape (..., number of cells), optional
         Multiplies the cells' own, as ``exp(W @ effects)`` does. Its scale does not matter.
     total : tensor_like, optional
-        What the means sum to. By default, the sum of `observed`, or else ``cells.n``.
+        What the means sum to. By default, the sum of `observed`, or else ``cells.n``. Give it
+        to predict another number of events.
     alpha : tensor_like, optional
         Makes each cell negative binomial, with the variance ``mean + mean**2 / alpha``, and not
         Poisson.
@@ -167,7 +183,7 @@ class CardioidCounts(pm.Distribution):
                 raise ValueError(
                     "pm.Data holds integers in 32 bits, and these counts need more. Give it floats."
                 )
-            total = observed.sum(axis=-1) if total is None else total
+            total = _ObservedTotal(observed.sum(axis=-1)) if total is None else total
         options = {"cells": cells, "total": total, "observed": observed} | shared
         rv = super().__new__(cls, name, mu, rho, k, **options, **kwargs)
         if observed is not None:
@@ -196,8 +212,9 @@ class CardioidCounts(pm.Distribution):
             family = COUNTS_OF_COEFFICIENTS
             params = [pt.expand_dims(as_coefficients(coefficients, k)[0], -2)]
         design = cells._cells.design(orders)
+        total, total_source = _total_and_source(total, cells)
         params += [
-            as_parameter(cells.n if total is None else total, "total")[..., None],
+            as_parameter(total, "total")[..., None],
             as_parameter(1 if alpha is None else alpha, "alpha")[..., None],
             _shares(design.shares, exposure),
         ]
@@ -206,5 +223,11 @@ class CardioidCounts(pm.Distribution):
             check_size([param[..., 0] for param in family.one_per_law(params)], size)
         if kwargs.get("size") is not None:
             kwargs["size"] = (*size, len(cells.values))
-        flags = {"is_poisson": alpha is None, "is_exposed": exposure is not None}
-        return family.given(cells=cells._cells, design=design, **flags).dist(*params, **kwargs)
+        family = family.given(
+            cells=cells._cells,
+            design=design,
+            is_poisson=alpha is None,
+            is_exposed=exposure is not None,
+            total_source=total_source,
+        )
+        return family.dist(*params, **kwargs)

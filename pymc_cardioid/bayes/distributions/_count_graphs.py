@@ -3,6 +3,9 @@
 A count is a scalar, so the cells are the last axis of the batch, and every parameter but `shares`
 has an axis of length 1 there: `mu` has the shape (..., 1, orders, d + 1). The parameters are mu and
 rho, or else the coefficients, and then the total, alpha and the shares.
+
+`total_source` says where the total came from: "given" by the user, the sum of the "observed"
+counts, or the number of events in the "cells".
 """
 
 from dataclasses import replace
@@ -12,30 +15,42 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 
+from ...checks._arguments import warn
 from ...data._design import Design
-from ...sphere._harmonics import harmonic_columns
+from ...sphere._harmonics import Orders, harmonic_columns
 from ._custom import Family
-from ._graphs import FOR_DRAWS, Noise, check_mu
+from ._graphs import Noise, check_mu, check_rho, negative_series_message, require
 from ._interpolated_sum import summed_logp
+from ._interpreter import known_value
 from ._transform import direction_of
+
+# The place of the total among the parameters.
+TOTAL = -3
 
 
 def constant(array: np.ndarray) -> Any:
     return pt.constant(array.astype(pytensor.config.floatX))
 
 
-def _coefficients(terms: list[Any], design: Design) -> Any:
-    if len(terms) == 1:
-        return terms[0]
-    (mu, rho), d = terms, design.centers.shape[1] - 1
+def coefficients_of_cardioids(mu: Any, rho: Any, orders: Orders, d: int) -> Any:
+    """Return the coefficients ``rho_k Y_k(mu_k)`` of a series that has a cardioid for each order.
+
+    `mu` has the shape (..., orders, d + 1), and `rho` (..., orders).
+    """
     columns = [
         rho[..., row] * column
-        for row, k in enumerate(design.orders)
+        for row, k in enumerate(orders)
         for column in harmonic_columns(direction_of(mu[..., row, :]), k, d, pt)
     ]
     return pt.stack(columns, axis=-1)
+
+
+def _coefficients(terms: list[Any], design: Design) -> Any:
+    if len(terms) == 1:
+        return terms[0]
+    mu, rho = terms
+    return coefficients_of_cardioids(mu, rho, design.orders, design.centers.shape[1] - 1)
 
 
 class Means:
@@ -55,27 +70,63 @@ class Means:
             self._conditions.append(self.shares >= 0)
         self.excess -= self.penalty
 
-    def checked(self, result: Any, **how: bool) -> Any:
+    def checked(self, result: Any, *, for_draws: bool = False) -> Any:
         """Return the result, provided that the parameters are in range."""
         message = "total >= 0, alpha > 0, exposure >= 0"
-        result = check_parameters(result, *self._conditions, msg=message, **how)
+        result = require(result, *self._conditions, message=message, for_draws=for_draws)
         if len(self._terms) == 1:
             return result
         mu, rho = self._terms
         if len(self.design.orders) == 1:
-            result = check_parameters(result, pt.abs(rho) <= 1, msg="-1 <= rho <= 1", **how)
-        return check_mu(result, mu, **how)
+            result = check_rho(result, rho, for_draws=for_draws)
+        return check_mu(result, mu, for_draws=for_draws)
 
 
-def _logp(value: Any, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
-    means, count = Means(*params, **fixed), value.astype("float64")
+def _warn_of_another_total(value: Any, total: Any, consequence: str) -> None:
+    """Warn if known counts are far more or fewer than a total that the user did not choose."""
+    expected = known_value(total) if isinstance(value, pt.TensorConstant) else None
+    if expected is None:
+        return
+    found, expected = np.broadcast_arrays(value.data.sum(axis=-1, keepdims=True), expected)
+    is_far = np.abs(found - expected) > np.maximum(0.1 * expected, 5 * np.sqrt(expected))
+    if is_far.any():
+        warn(
+            f"These counts sum to {found[is_far][0]:,.0f}, but the variable was built for a total "
+            f"of {expected[is_far][0]:,.0f}. {consequence} Build the model with these counts, or "
+            "pass total= to pc.CardioidCounts."
+        )
+
+
+def _means_for(value: Any, params: tuple[Any, ...], fixed: dict[str, Any]) -> Means:
+    """Return the means for the log-density of these counts.
+
+    ``pm.observe`` replaces the counts of a variable, and leaves its parameters as they were. The
+    total does not change the posterior of Poisson counts, but a negative binomial would take a
+    wrong total for overdispersion. So there the sum of the observed counts is taken anew.
+    """
+    source = fixed.get("total_source")
+    has_all_cells = value.ndim > 0 and value.type.shape[-1] != 1
+    updated = list(params)
+    if has_all_cells and source == "observed":
+        consequence = "The posterior follows the new counts, but predictions keep the old total."
+        _warn_of_another_total(value, params[TOTAL], consequence)
+        if not fixed["is_poisson"]:
+            updated[TOTAL] = value.astype("float64").sum(axis=-1, keepdims=True)
+    elif has_all_cells and source == "cells" and not fixed["is_poisson"]:
+        consequence = "A posterior would take the difference for overdispersion."
+        _warn_of_another_total(value, params[TOTAL], consequence)
+    return Means(*updated, **fixed)
+
+
+def _logp(value: Any, *params: Any, **fixed: Any) -> Any:
+    means, count = _means_for(value, params, fixed), value.astype("float64")
     even, excess, shape = means.even, means.excess, means.alpha
     # What the parameters do not touch stands apart, so that it is computed once.
     untouched = pt.switch(
         count < 0, -np.inf, count * pt.log(pt.switch(count > 0, even, 1)) - pt.gammaln(count + 1)
     )
     logp = untouched + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
-    if is_poisson:
+    if fixed["is_poisson"]:
         logp -= even * (1 + excess)
     else:
         logp += pt.gammaln(count + shape) - pt.gammaln(shape) - count * pt.log(shape)
@@ -85,15 +136,21 @@ def _logp(value: Any, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
 
 def logp_of_all_cells(value: Any, *params: Any, counts: np.ndarray, **fixed: Any) -> Any:
     """Return the sum over the cells, for one group of known Poisson counts."""
-    means = Means(*params, **fixed)
+    means = _means_for(value, params, fixed)
     return means.checked(summed_logp(counts, means.t, means.total[0], means.design) - means.penalty)
 
 
 def _draw(noise: Noise, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
     means = Means(*params, **fixed)
-    rates = means.checked(means.even * (1 + means.excess), **FOR_DRAWS)
-    message = "the series is nowhere negative: use pc.positive_series, or a prior that keeps it so"
-    rates = check_parameters(rates, rates >= 0, msg=message, **FOR_DRAWS)
+    rates = means.checked(means.even * (1 + means.excess), for_draws=True)
+    message = negative_series_message(means.design.centers.shape[1] - 1)
+    rates = require(rates, rates >= 0, message=message, for_draws=True)
+    if fixed.get("total_source") == "observed":
+        message = (
+            "The observed counts are all 0, and predictions take their total from them. If the "
+            "zeros are placeholders, pass total= to pc.CardioidCounts."
+        )
+        rates = require(rates, means.total.sum() > 0, message=message, for_draws=True)
     if not is_poisson:
         rates *= noise.draw(pm.Gamma, means.alpha, means.alpha)
     return noise.draw(pm.Poisson, rates)

@@ -10,6 +10,7 @@ from ...checks._angles import as_radians
 from ...checks._arguments import check_integer, check_order
 from ...checks._directions import as_directions
 from ...checks._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
+from ...checks._tensors import is_symbolic
 from ...checks._unpack import unpack
 from . import _graphs
 from ._arcs import truncate
@@ -19,7 +20,6 @@ from ._inputs import (
     as_parameter,
     check_known_values,
     check_observed,
-    is_symbolic,
     unpack_known,
 )
 from ._interpreter import current_value
@@ -56,6 +56,18 @@ def _check_length(length: Any) -> int:
         )
     name = "The last entry of shape, the length of the vector,"
     return check_integer(int(current_value(length)), name, 2, MAX_DIMENSION + 1)
+
+
+def _location_in_radians(mu: Any, name: str) -> np.ndarray:
+    """Return the location of a law of angles, with a warning if it looks like degrees.
+
+    A table of locations is computed, as Bambi's predictions are from the draws of a linear
+    predictor, and may honestly run over many turns.
+    """
+    unpacked = unpack(mu, name)
+    if unpacked.values.ndim > 1:
+        return as_radians(unpacked, name, remedy=None)
+    return as_radians(unpacked, name)
 
 
 class SphericalCardioid(pm.Distribution):
@@ -210,5 +222,5 @@ class CircularCardioid(pm.Distribution):
     @classmethod
     def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
         """Return a variable outside any model, such as a component of ``pm.Mixture``."""
-        params = [as_parameter(mu, "mu", as_radians), as_parameter(rho, "rho")]
+        params = [as_parameter(mu, "mu", _location_in_radians), as_parameter(rho, "rho")]
         return _CIRCULAR.given(k=check_order(k, MAX_ORDER_IN_PYMC)).dist(*params, **kwargs)

@@ -63,20 +63,36 @@ def _on_parallel(mu: Any, cosine: Any, toward: Any) -> Any:
     return cosine[..., None] * mu + sine[..., None] * _tangent(toward, mu)
 
 
-def _check_rho(result: Any, rho: Any, **options: bool) -> Any:
-    return check_parameters(result, rho >= -1, rho <= 1, msg="-1 <= rho <= 1", **options)
+def require(result: Any, *conditions: Any, message: str, for_draws: bool = False) -> Any:
+    """Return a log-density or a draw, provided that the parameters meet all the conditions.
+
+    PyMC's ``check_parameters`` raises an error, which its samplers turn into a log-density of
+    -inf. But PyMC drops that check under JAX and under ``check_bounds=False``. So the value itself
+    is -inf too, or NaN for a draw.
+    """
+    are_met = pt.all([pt.all(condition) for condition in conditions])
+    guarded = pt.switch(are_met, result, np.nan if for_draws else -np.inf)
+    return check_parameters(guarded, are_met, msg=message, can_be_replaced_by_ninf=not for_draws)
 
 
-def _check_kappa(result: Any, kappa: Any, **options: bool) -> Any:
-    return check_parameters(result, kappa >= 0, msg="kappa >= 0", **options)
+def check_rho(result: Any, rho: Any, *, for_draws: bool = False) -> Any:
+    return require(result, pt.abs(rho) <= 1, message="-1 <= rho <= 1", for_draws=for_draws)
 
 
-def check_mu(result: Any, mu: Any, **options: bool) -> Any:
-    return check_parameters(result, is_unit(mu), msg="mu is a unit vector", **options)
+def _check_kappa(result: Any, kappa: Any, *, for_draws: bool = False) -> Any:
+    return require(result, kappa >= 0, message="kappa >= 0", for_draws=for_draws)
 
 
-# A log-density may turn into -inf for a bad parameter, but a draw has to fail.
-FOR_DRAWS = {"can_be_replaced_by_ninf": False}
+def check_mu(result: Any, mu: Any, *, for_draws: bool = False) -> Any:
+    return require(result, is_unit(mu), message="mu is a unit vector", for_draws=for_draws)
+
+
+def negative_series_message(d: int) -> str:
+    """Return the error for coefficients that make a series on S^d negative somewhere."""
+    remedy = "Give the coefficients a narrower prior."
+    if d == 1:
+        remedy = "Make the coefficients by pc.positive_series, or give them a narrower prior."
+    return f"These coefficients make the series negative somewhere, so it is no density. {remedy}"
 
 
 def uniform_logp(value: Any, template: Any, *, d: int) -> Any:
@@ -93,18 +109,18 @@ def uniform_support_point(template: Any, *, d: int) -> Any:
 
 def cardioid_logp(value: Any, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     logp = log_density_ratio(_cosine(value, mu), rho, k, d, pt) - log_area(d)
-    return check_mu(_check_rho(pt.switch(is_unit(value), logp, -np.inf), rho), mu)
+    return check_mu(check_rho(pt.switch(is_unit(value), logp, -np.inf), rho), mu)
 
 
 def _cardioid_cosines(noise: Noise, rho: Any, k: int, d: int) -> Any:
     start, coin = noise.points(d), noise.draw(pm.Uniform)
-    rho = _check_rho(rho, rho, **FOR_DRAWS)
+    rho = check_rho(rho, rho, for_draws=True)
     return cardioid_cosine(start[..., 0], start[..., 1], coin, rho, k, d)
 
 
 def cardioid_draw(noise: Noise, mu: Any, rho: Any, *, k: int, d: int) -> Any:
     cosine = _cardioid_cosines(noise, rho, k, d)
-    return _on_parallel(check_mu(mu, mu, **FOR_DRAWS), cosine, noise.points(d))
+    return _on_parallel(check_mu(mu, mu, for_draws=True), cosine, noise.points(d))
 
 
 def cardioid_support_point(mu: Any, rho: Any, *, k: int, d: int) -> Any:
@@ -143,8 +159,8 @@ def _vmf_cosines(noise: Noise, kappa: Any, d: int) -> Any:
 
 
 def vmf_draw(noise: Noise, mu: Any, kappa: Any, *, d: int) -> Any:
-    cosine = _vmf_cosines(noise, _check_kappa(kappa, kappa, **FOR_DRAWS), d)
-    return _on_parallel(check_mu(mu, mu, **FOR_DRAWS), cosine, noise.points(d))
+    cosine = _vmf_cosines(noise, _check_kappa(kappa, kappa, for_draws=True), d)
+    return _on_parallel(check_mu(mu, mu, for_draws=True), cosine, noise.points(d))
 
 
 def vmf_support_point(mu: Any, kappa: Any, *, d: int) -> Any:
@@ -153,14 +169,14 @@ def vmf_support_point(mu: Any, kappa: Any, *, d: int) -> Any:
 
 def circular_logp(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
     # On the circle, P_k(cos(angle)) is P_1(cos(k angle)).
-    return _check_rho(log_density_ratio(pt.cos(k * (value - mu)), rho, 1, 1, pt) - log_area(1), rho)
+    return check_rho(log_density_ratio(pt.cos(k * (value - mu)), rho, 1, 1, pt) - log_area(1), rho)
 
 
 def circular_logcdf(value: Any, mu: Any, rho: Any, *, k: int) -> Any:
     arc = pt.clip(value + np.pi, 0, math.tau)
     wave = 2 / k * pt.sin(k * arc / 2) * pt.cos(k * (arc / 2 - np.pi - mu))
     cdf = pt.switch(value >= np.pi, 1.0, pt.clip((arc + rho * wave) / math.tau, 0, 1))
-    return _check_rho(pt.log(cdf), rho)
+    return check_rho(pt.log(cdf), rho)
 
 
 def circular_draw(noise: Noise, mu: Any, rho: Any, *, k: int) -> Any:

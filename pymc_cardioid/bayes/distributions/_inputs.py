@@ -17,6 +17,7 @@ from ...checks._labels import refuse_other_labels, unpack_vectors
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._orders import check_orders, is_series
 from ...checks._reals import as_reals
+from ...checks._tensors import as_tensor, is_symbolic, refuse_named_dimensions
 from ...checks._unpack import unpack
 from ...sphere._coordinates import wrap_radians
 from ...sphere._harmonics import Orders, dimension_of
@@ -26,14 +27,8 @@ _RANGES = {"rho": (-1, 1), "kappa": (0, math.inf)}
 _RANGES |= dict.fromkeys(["total", "alpha", "exposure"], (0, math.inf))
 
 
-def is_symbolic(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(is_symbolic(entry) for entry in value)
-    return isinstance(value, Variable)
-
-
 def as_parameter(value: Any, name: str, read: Callable[[Any, str], np.ndarray] = as_reals) -> Any:
-    tensor = pt.as_tensor_variable(value if is_symbolic(value) else read(value, name))
+    tensor = as_tensor(value if is_symbolic(value) else read(value, name), name)
     return tensor.astype(pytensor.config.floatX)
 
 
@@ -66,6 +61,9 @@ def as_location(mu: Any) -> tuple[Any, int]:
 
 def unpack_known(given: dict[str, Any], vectors: set[str]) -> dict[str, Any]:
     """Unpack the inputs that are no tensors, and refuse any whose labels disagree."""
+    for name, value in given.items():
+        if is_symbolic(value):
+            refuse_named_dimensions(value, name)
     known = {
         name: unpack(value, name)
         for name, value in given.items()

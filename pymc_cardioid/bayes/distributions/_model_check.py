@@ -30,7 +30,8 @@ def observed_counts(model: Any, rv: Any, usage: Usage) -> np.ndarray:
     """Return the checked data of a variable of counts."""
     size = len(usage.family.fixed["design"].shares)
     counts = check_counts(model.rvs_to_values[rv], f"The observed {rv.name}", size)
-    check_size(usage.family.one_per_law(usage.params), counts.shape)
+    if counts_in(rv):  # The components of a mixture have a further axis.
+        check_size(usage.family.one_per_law(usage.params), counts.shape)
     return counts
 
 

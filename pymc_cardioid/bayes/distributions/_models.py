@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import check_order, check_sign, warn
+from ...checks._arguments import check_binned_option, check_order, check_sign, warn
 from ...checks._cell_values import check_flag
 from ...checks._directions import as_sample
 from ...checks._limits import MAX_ORDER_IN_PYMC
@@ -19,7 +19,7 @@ from ...model._series import SeriesModel
 from ...sphere._harmonics import Orders, spans
 from ...sphere._symmetry import rho_range
 from ._cardioid_counts import CardioidCounts
-from ._count_graphs import constant
+from ._count_graphs import coefficients_of_cardioids, constant
 from ._custom import Family
 from ._families import SphericalCardioid, UniformSphere
 from ._graphs import Noise
@@ -105,27 +105,60 @@ def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
             )
 
 
+def _priors_of_orders(orders: Orders, d: int, sign: int | None) -> tuple[list[Any], list[Any]]:
+    """Add a mu and a rho for each order of a series to the model, and return the two lists."""
+    priors = [_priors(order, d, sign, f"_{order}", len(orders)) for order in orders]
+    return [mu for mu, _ in priors], [rho for _, rho in priors]
+
+
 def _model_of_counts(counts: Counts, k: Any, sign: int | None, positive: bool) -> pm.Model:
     d, size = counts.d, len(counts.values)
-    with pm.Model(coords={"cell": counts.index, "axis": range(d + 1)}) as model:
+    mu = rho = coefficients = None
+    # model=None keeps this model out of any other that is in context.
+    with pm.Model(coords={"cell": counts.index, "axis": range(d + 1)}, model=None) as model:
         if positive:
-            pattern = {"coefficients": _positive_prior(k, d)}
+            coefficients = _positive_prior(k, d)
         elif is_series(k):
             orders = check_orders(k, d, MAX_ORDER_IN_PYMC)
-            terms = [_priors(one, d, sign, f"_{one}", len(orders)) for one in orders]
-            pattern = dict(zip(("mu", "rho"), map(list, zip(*terms, strict=True)), strict=True))
+            mu, rho = _priors_of_orders(orders, d, sign)
+            _warn_at_the_boundary(counts, orders)
         else:
-            pattern = dict(
-                zip(("mu", "rho"), _priors(check_order(k, MAX_ORDER_IN_PYMC), d, sign), strict=True)
-            )
+            mu, rho = _priors(check_order(k, MAX_ORDER_IN_PYMC), d, sign)
         # At the middle of this prior the counts vary twice as much as Poisson counts do.
         alpha = (
             pm.LogNormal("alpha", math.log(counts.n / size), 3) if counts.overdispersed else None
         )
-        options = {"cells": counts, "exposure": _exposure(counts), "alpha": alpha, "dims": "cell"}
-        CardioidCounts("x", k=k, observed=counts.values, **pattern, **options)
-    if is_series(k) and not positive:
-        _warn_at_the_boundary(counts, orders)
+        CardioidCounts(
+            "x",
+            mu,
+            rho,
+            k,
+            cells=counts,
+            coefficients=coefficients,
+            exposure=_exposure(counts),
+            alpha=alpha,
+            observed=counts.values,
+            dims="cell",
+        )
+    return model
+
+
+def _model_of_points(x: np.ndarray, k: Any, sign: int | None, positive: bool) -> pm.Model:
+    n, d = len(x), x.shape[1] - 1
+    dims = ("point", "axis")
+    with pm.Model(coords={"point": range(n), "axis": range(d + 1)}, model=None) as model:
+        if positive:
+            CardioidSeries("x", _positive_prior(k, d), k, observed=x, dims=dims)
+        elif is_series(k):
+            orders = check_orders(k, d, MAX_ORDER_IN_PYMC)
+            mu, rho = _priors_of_orders(orders, d, sign)
+            coefficients = coefficients_of_cardioids(pt.stack(mu), pt.stack(rho), orders, d)
+            CardioidSeries("x", coefficients, orders, observed=x, dims=dims)
+            _warn_at_the_boundary(Counts.from_events(x, max_order=max(orders)), orders)
+        else:
+            order = check_order(k, MAX_ORDER_IN_PYMC)
+            mu, rho = _priors(order, d, sign)
+            SphericalCardioid("x", mu, rho, order, observed=x, dims=dims)
     return model
 
 
@@ -135,6 +168,7 @@ def cardioid_model(
     *,
     sign: int | None = None,
     positive: bool = False,
+    binned: bool | str = "auto",
 ) -> pm.Model:
     """Build the model of one cardioid or of a series, with uniform priors on mu and rho.
 
@@ -143,8 +177,7 @@ def cardioid_model(
     x : array_like, shape (n, d + 1), or Counts
         Unit vectors.
     k : int or tuple of int
-        The order. A tuple gives a series with one cardioid's term for each order, and then points
-        go through `Counts.from_events`.
+        The order. A tuple gives a series with one cardioid's term for each order.
     sign : {None, 1, -1}
         Restrict rho to one sign. For odd k, and on the circle, mu absorbs the sign: `sign` is then
         ignored, and rho is in [0, 1].
@@ -152,6 +185,11 @@ def cardioid_model(
         On the circle, use `positive_series`, which suits a density that comes near 0. Its free
         variable ``z`` has a normal prior, and ``coefficients``, ``mu_1``, ``rho_1`` and so on
         follow.
+    binned : {"auto", True, False}
+        Whether to count points in fine cells, by `Counts.from_events`. "auto" does so for a tuple
+        `k` without `positive`. The log-likelihood then has a term for each cell, and not for each
+        point, so ``az.loo`` leaves out cells, and ``az.compare`` cannot set the model beside one of
+        points. To compare orders, pass False. It has no effect on `Counts`.
 
     Returns
     -------
@@ -160,6 +198,12 @@ def cardioid_model(
         ``rho_1``, ``mu_2`` and so on. Overdispersed counts add ``alpha``, with a log-normal prior
         around the mean count. Covariates add ``effects``, in their own units, with a normal prior
         of standard deviation 2.5 for an indicator, or for two standard deviations of a covariate.
+        It is a model of its own, even if another is in context.
+
+    See Also
+    --------
+    sample : Draw from its posterior.
+    posterior_gof_test : Test whether it fits.
 
     Examples
     --------
@@ -167,17 +211,13 @@ def cardioid_model(
     [mu, rho]
     """
     sign, positive = check_sign(sign), check_flag(positive, "positive")
+    binned = check_binned_option(binned)
     if isinstance(x, Counts):
         return _model_of_counts(x, k, sign, positive)
     x = as_sample(x)
-    n, size = x.shape
-    if is_series(k) and not positive:
-        highest = max(check_orders(k, size - 1, MAX_ORDER_IN_PYMC))
-        return _model_of_counts(Counts.from_events(x, max_order=highest), k, sign, positive)
-    with pm.Model(coords={"point": range(n), "axis": range(size)}) as model:
-        if positive:
-            CardioidSeries("x", _positive_prior(k, size - 1), k, observed=x, dims=("point", "axis"))
-        else:
-            mu, rho = _priors(order := check_order(k, MAX_ORDER_IN_PYMC), size - 1, sign)
-            SphericalCardioid("x", mu, rho, order, observed=x, dims=("point", "axis"))
-    return model
+    if binned == "auto":
+        binned = is_series(k) and not positive
+    if not binned:
+        return _model_of_points(x, k, sign, positive)
+    orders = check_orders(k if is_series(k) else [k], x.shape[1] - 1, MAX_ORDER_IN_PYMC)
+    return _model_of_counts(Counts.from_events(x, max_order=max(orders)), k, sign, positive)

@@ -5,10 +5,17 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+import xarray as xr
 
+from ...checks._arguments import warn
 from ...checks._limits import MAX_ORDER_IN_PYMC
 from ...checks._reals import as_reals
-from ._inputs import as_parameter, is_symbolic, with_known_length
+from ...checks._tensors import is_symbolic
+from ._inputs import as_parameter, with_known_length
+
+_DRAW_DIMENSIONS = ("chain", "draw", "sample", "__sample__")
+# A last dimension with one of these in its name leaves no doubt that it holds the pairs.
+_WORDS_FOR_COEFFICIENTS = ("coef", "harmonic", "wave")
 
 
 @functools.cache
@@ -27,7 +34,42 @@ def _tables(m: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(steps), np.hstack(shifts)
 
 
-def positive_series(z: Any) -> Any:
+def _could_hold_pairs(size: int) -> bool:
+    return size % 2 == 0 and 0 < size <= 2 * MAX_ORDER_IN_PYMC
+
+
+def _warn_if_in_doubt(z: xr.DataArray) -> None:
+    """Warn if another dimension than the last could hold the pairs.
+
+    xarray orders the dimensions of a sum by their first appearance, so the last is an accident.
+    """
+    if not z.ndim or any(word in str(z.dims[-1]).lower() for word in _WORDS_FOR_COEFFICIENTS):
+        return
+    others = [
+        dim
+        for dim in z.dims[:-1]
+        if dim not in _DRAW_DIMENSIONS and _could_hold_pairs(z.sizes[dim])
+    ]
+    if others:
+        warn(
+            f"z has the dimensions {z.dims}, and its last, {z.dims[-1]!r}, is taken for the pairs "
+            f"of coefficients. But {others[-1]!r} could hold them too. Name the right one by dim=."
+        )
+
+
+def _along_dimension(z: Any, dim: str) -> xr.DataArray:
+    """Apply the link along a named dimension, and keep the labels."""
+    dims = z.dims if isinstance(z, xr.DataArray) else ()
+    if dim not in dims:
+        raise ValueError(
+            f"dim={dim!r} must name a dimension of z, as an xarray.DataArray; z has the named "
+            f"dimensions {dims}. For an array or a tensor, put the pairs last and leave out dim."
+        )
+    ordered = z.transpose(..., dim)
+    return ordered.copy(data=positive_series(as_reals(ordered, "z")))
+
+
+def positive_series(z: Any, *, dim: str | None = None) -> Any:
     """Turn any reals into the coefficients of a density on the circle, of the orders 1 to m.
 
     The density is the squared modulus of a polynomial, so it is never negative, and every positive
@@ -37,27 +79,46 @@ def positive_series(z: Any) -> Any:
     Parameters
     ----------
     z : array_like or tensor, shape (..., 2 m)
-        A pair for each order.
+        A pair for each order, on the last axis unless `dim` is given.
+    dim : str, optional
+        For an ``xarray.DataArray``, such as a sum of posterior variables, the dimension that holds
+        the pairs. The result then keeps its labels, and has that dimension last.
 
     Returns
     -------
-    ndarray or tensor, shape (..., 2 m)
+    ndarray, tensor or xarray.DataArray, shape (..., 2 m)
         The cosine's and the sine's coefficient of each order.
+
+    Warns
+    -----
+    UserWarning
+        If `z` has named dimensions, `dim` is not given, and the pairs could lie along another
+        dimension than the last.
+
+    See Also
+    --------
+    CardioidSeries : The distribution with these coefficients.
+    Ensemble : Bands and summaries for draws of them.
 
     Examples
     --------
     >>> pc.positive_series([2, 0, 0, 1]).round(3)
     array([0.943, 0.703, 0.   , 0.497])
     """
+    if dim is not None:
+        return _along_dimension(z, dim)
+    if isinstance(z, xr.DataArray):
+        _warn_if_in_doubt(z)
     if is_symbolic(z):
         z, size = with_known_length(as_parameter(z, "z"))
     else:
         z = as_reals(z, "z")
         size = z.shape[-1] if z.ndim else 0
-    if size % 2 or not 0 < size <= 2 * MAX_ORDER_IN_PYMC:
+    if not _could_hold_pairs(size):
         raise ValueError(
             f"z must have a pair of numbers for each order on its last axis, up to the limit of "
-            f"order {MAX_ORDER_IN_PYMC}; got {size} numbers."
+            f"order {MAX_ORDER_IN_PYMC}; got {size} numbers. For a DataArray, name their "
+            "dimension by dim=."
         )
     m, dot = size // 2, pt.dot if is_symbolic(z) else np.dot
     steps, shifts = (table.astype(z.dtype) for table in _tables(m))

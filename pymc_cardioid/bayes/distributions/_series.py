@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor.shape import SpecifyShape
 
 from ...checks._reals import as_reals
+from ...checks._tensors import is_symbolic
 from ...sphere._extremes import even_nodes
 from ...sphere._harmonics import Orders, harmonic_columns, harmonics, spans
 from ...sphere._polynomials import gegenbauer, log_area
 from ._count_graphs import constant
 from ._custom import Family
 from ._families import add_to_model
-from ._graphs import FOR_DRAWS, Noise, is_unit
-from ._inputs import as_coefficients, as_parameter, is_symbolic
+from ._graphs import Noise, is_unit, negative_series_message, require
+from ._inputs import as_coefficients, as_parameter
 from ._transform import direction_of
 
 # Five rounds narrow a quantile to a millionth of its range, where a chord meets the cdf to 1e-12.
@@ -42,10 +42,13 @@ def _lowest(beta: Any, waves: Any) -> Any:
     return 1 + pt.dot(beta, waves).min(axis=-1)
 
 
-def _checked(result: Any, beta: Any, orders: Orders, d: int, **how: bool) -> Any:
+def _checked(result: Any, beta: Any, orders: Orders, d: int, *, for_draws: bool = False) -> Any:
+    """Return a log-density or a draw, provided that the series is nowhere negative."""
+    if getattr(beta.tag, "is_density", False):
+        return result
     waves = constant(harmonics(even_nodes(max(orders), d), orders, axis=0))
-    message = "the series is nowhere negative: make its coefficients by pc.positive_series"
-    return check_parameters(result, _lowest(beta, waves) >= -_SLACK, msg=message, **how)
+    is_density = _lowest(beta, waves) >= -_SLACK
+    return require(result, is_density, message=negative_series_message(d), for_draws=for_draws)
 
 
 def _logp(value: Any, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
@@ -81,7 +84,7 @@ def _draw_angle(noise: Noise, cosines: Any, sines: Any, orders: Any) -> Any:
 
 def _draw(noise: Noise, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
     """Invert the cdf: on S^2 that of the height, and then that of the longitude at that height."""
-    beta = _checked(beta, beta, orders, d, **FOR_DRAWS)
+    beta = _checked(beta, beta, orders, d, for_draws=True)
     if d == 1:
         angle = _draw_angle(noise, beta[..., ::2], beta[..., 1::2], orders)
         return pt.stack([pt.cos(angle), pt.sin(angle)], axis=-1)
@@ -153,7 +156,7 @@ class CardioidSeries(pm.Distribution):
             if (lowest := 1 + (as_reals(coefficients, "coefficients") @ waves).min()) < -_SLACK:
                 raise ValueError(
                     f"These coefficients make the density negative: it falls to {lowest:.3g} times "
-                    "the uniform one. Shrink them, or make them by pc.positive_series."
+                    "the uniform one. Shrink them, or on the circle use pc.positive_series."
                 )
         given = {"coefficients": coefficients}
         return add_to_model(cls, name, given, d, k=k, observed=observed, **kwargs)

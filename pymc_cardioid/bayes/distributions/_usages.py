@@ -33,27 +33,28 @@ class Usage(NamedTuple):
         return "design" in self.family.fixed
 
 
-def _all_usages(rv: Any) -> list[Usage]:
+def all_usages(rv: Any) -> list[Usage]:
+    """Return our laws of directions or of counts behind `rv`: its own, or those that it mixes."""
     op, inputs = (rv.owner.op, rv.owner.inputs) if rv.owner else (None, [])
     if isinstance(op, TruncatedRV):
         op, inputs = op.base_rv_op, inputs[:-2]
     if (family := family_of(op)) and family.fixed.keys() & {"k", "d", "design"}:
         return [Usage(family, inputs[0], tuple(inputs[1:-1]))]
     if isinstance(op, CensoredRV):
-        return _all_usages(inputs[0])
+        return all_usages(inputs[0])
     if isinstance(op, MixtureRV):
-        return [usage for part in op.dist_params(rv.owner)[1:] for usage in _all_usages(part)]
+        return [usage for part in op.dist_params(rv.owner)[1:] for usage in all_usages(part)]
     return []
 
 
 def usages_in(rv: Any) -> list[Usage]:
     """Return our laws of directions behind `rv`: its own, or those that it mixes or cuts."""
-    return [usage for usage in _all_usages(rv) if not usage.is_of_counts]
+    return [usage for usage in all_usages(rv) if not usage.is_of_counts]
 
 
 def counts_in(rv: Any) -> Usage | None:
     """Return the law of `rv`, if that is a CardioidCounts itself."""
-    own = _all_usages(rv) if family_of(rv.owner.op) else []
+    own = all_usages(rv) if family_of(rv.owner.op) else []
     return own[0] if own and own[0].is_of_counts else None
 
 
@@ -68,7 +69,7 @@ class Term(NamedTuple):
 
 def terms_in(rv: Any) -> list[Term]:
     terms = []
-    for usage in _all_usages(rv):
+    for usage in all_usages(rv):
         if usage.family.signature.startswith("(c)"):  # Coefficients have no location.
             continue
         if usage.is_of_counts:

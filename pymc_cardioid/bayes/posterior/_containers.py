@@ -36,6 +36,13 @@ def get_group(idata: Any, name: str) -> xr.Dataset | None:
     return idata[name] if name in idata.groups() else None
 
 
+def get_groups(idata: Any) -> dict[str, xr.Dataset]:
+    """Return all the groups of a whole result, by name."""
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
 def get_variable(idata: Any, group: str, name: str, remedy: str) -> xr.DataArray:
     """Return a variable, with its chain and draw first if it has them."""
     dataset = get_group(idata, group)
@@ -60,6 +67,12 @@ def get_draws(idata: Any, name: str, remedy: str) -> xr.DataArray:
     values = variable.values.reshape(-1, *(variable.sizes[dim] for dim in own))
     labels = {dim: variable[dim].values for dim in own if dim in variable.coords}
     return xr.DataArray(values, labels, ["__draws__", *own], name)
+
+
+def count_chains(idata: Any) -> int:
+    """Return the number of chains in the posterior. Draws that are stacked count as one chain."""
+    posterior = get_group(idata, "posterior")
+    return 1 if posterior is None else posterior.sizes.get("chain", 1)
 
 
 def with_draws(idata: Any, draws: dict[str, Any]) -> Any:

@@ -7,14 +7,12 @@ import xarray as xr
 
 from ...checks._angles import as_radians
 from ...checks._arguments import warn
-from ...checks._directions import is_off_sphere
+from ...checks._directions import NAMES_OF_COORDINATES, is_off_sphere
 from ...checks._reals import as_reals
 from ...compute._vectors import lengths
 from ...sphere._coordinates import circle_points
 from ...sphere._symmetry import absorb_sign, sign_matters
 from ._containers import get_draws, get_group
-
-_NAMES_OF_AN_AXIS = {"axis", "xy", "xyz", "coord", "coords", "coordinate", "cartesian"}
 
 
 class Draws(NamedTuple):
@@ -53,7 +51,9 @@ def _surely_vectors(mu: xr.DataArray) -> bool:
         len(mu) > 1 and np.ptp(length) <= 1e-6 * length.max() and np.ptp(mu.values, 0).any()
     )
     return (
-        bool(is_constant) or mu.dims[-1] in _NAMES_OF_AN_AXIS or labels in (list("xy"), list("xyz"))
+        bool(is_constant)
+        or mu.dims[-1] in NAMES_OF_COORDINATES
+        or labels in (list("xy"), list("xyz"))
     )
 
 
@@ -80,8 +80,8 @@ def _are_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None, angles: 
                 f"Use .transpose(..., {dim!r})."
             )
     remedy = (
-        "For vectors, record their directions in the model, as pm.Deterministic(name, z / "
-        "pt.linalg.norm(z, axis=-1, keepdims=True)). For angles in radians, pass angles=True."
+        "For vectors, record their directions in the model, as pm.Deterministic(name, "
+        "pc.normalize(z)). For angles in radians, pass angles=True."
     )
     if angles is False or _surely_vectors(mu):
         raise ValueError(f"{mu.name} holds vectors whose length is not 1. {remedy}")

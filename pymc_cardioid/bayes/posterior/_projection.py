@@ -9,9 +9,16 @@ from ...checks._directions import as_direction, as_directions, is_off_sphere
 from ...checks._reals import as_reals
 from ...compute._vectors import lengths
 from ...sphere._coordinates import circle_points
-from ._containers import container_like, get_group, get_variable
+from ._containers import container_like, get_group, get_groups, get_variable
 
-_PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive")
+_PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive", "predictions")
+
+
+def _with_variable(group: xr.Dataset, variable: xr.DataArray) -> xr.Dataset:
+    """Return a group with one variable replaced, and without the dimensions that none then uses."""
+    replaced = group.assign({variable.name: variable})
+    used = {dim for one in replaced.data_vars.values() for dim in one.dims}
+    return replaced.drop_dims(set(replaced.dims) - used)
 
 
 def project(idata: Any, gamma: ArrayLike, *, var_name: str = "x") -> Any:
@@ -31,8 +38,13 @@ def project(idata: Any, gamma: ArrayLike, *, var_name: str = "x") -> Any:
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
-        The observed and predictive groups, which hold the projections under the same name. Pass
-        it to ``az.plot_ppc_dist``, or to ``az.plot_ppc`` before ArviZ 1.
+        The same groups as `idata`. The observed data and the predictions hold the projections,
+        under the same name. Pass it to ``az.loo_pit``, to ``az.plot_ppc_dist``, or to
+        ``az.plot_ppc`` before ArviZ 1.
+
+    See Also
+    --------
+    posterior_gof_test : A calibrated test that looks along all directions.
 
     Examples
     --------
@@ -43,21 +55,23 @@ def project(idata: Any, gamma: ArrayLike, *, var_name: str = "x") -> Any:
     (1, 20, 601)
     """
     gamma = as_direction(gamma, "gamma")
-    observed = get_variable(idata, "observed_data", var_name, "Name it with var_name=.")
-    present = [name for name in _PREDICTIVE_GROUPS if var_name in (get_group(idata, name) or ())]
-    remedy = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
-    groups = {"observed_data": observed} | {
-        name: get_variable(idata, name, var_name, remedy) for name in present or _PREDICTIVE_GROUPS
-    }
-    predicted = groups[present[0]].values
+    predictive = [name for name in _PREDICTIVE_GROUPS if var_name in (get_group(idata, name) or ())]
+    observed = ["observed_data"] if var_name in (get_group(idata, "observed_data") or ()) else []
+    if not predictive:
+        get_variable(idata, "observed_data", var_name, "Name it with var_name=.")
+        remedy = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
+        get_variable(idata, "posterior_predictive", var_name, remedy)
+    variables = {name: get_variable(idata, name, var_name, "") for name in observed + predictive}
+    predicted = variables[predictive[0]].values
     are_angles = len(gamma) == 2 and bool(is_off_sphere(lengths(predicted)).any())
 
-    def projected(variable: xr.DataArray) -> xr.Dataset:
+    groups = get_groups(idata)
+    for name, variable in variables.items():
         if are_angles:
             vectors = circle_points(as_reals(variable, var_name))
+            template = variable
         else:
             vectors = as_directions(variable, var_name, len(gamma) - 1)
-            variable = variable.isel({variable.dims[-1]: 0}, drop=True)
-        return variable.copy(data=vectors @ gamma).to_dataset()
-
-    return container_like(idata, {name: projected(variable) for name, variable in groups.items()})
+            template = variable.isel({variable.dims[-1]: 0}, drop=True)
+        groups[name] = _with_variable(groups[name], template.copy(data=vectors @ gamma))
+    return container_like(idata, groups)

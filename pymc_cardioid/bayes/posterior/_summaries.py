@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ...checks._arguments import check_level, check_order, check_sign, warn
 from ...checks._orders import is_series
@@ -14,6 +15,8 @@ from ._containers import get_draws, with_draws
 from ._draws import Draws, names_of_order, read_draws
 
 _NOTABLE_SHARE = 0.01
+# In the search for a second mode: the draws that may be the first one's centre, and its rings.
+_CANDIDATES, _RINGS = 200, 12
 
 
 def shapes(draws: Draws, k: int) -> np.ndarray:
@@ -21,13 +24,51 @@ def shapes(draws: Draws, k: int) -> np.ndarray:
     return np.where(draws.negative & sign_matters(k, draws.mu.shape[-1] - 1), -1, 1)
 
 
-def warn_if_split(signs: np.ndarray, mu: str, remedy: str) -> None:
+def warn_if_split(signs: np.ndarray, mu: str, remedy: str) -> bool:
+    """Warn if a notable share of the draws has each sign of rho, and tell whether it has."""
     shares = (signs < 0).mean(axis=0)
     share = shares[np.argmin(np.abs(shares - 0.5))]
-    if min(share, 1 - share) >= _NOTABLE_SHARE:
+    is_split = bool(min(share, 1 - share) >= _NOTABLE_SHARE)
+    if is_split:
         warn(
             f"The posterior is split between the signs of rho ({share:.1%} negative). They are "
             f"different shapes, and {mu} has a different axis for each. {remedy}"
+        )
+    return is_split
+
+
+def _share_in_other_modes(vectors: np.ndarray, k: int) -> float:
+    """Return the share of the draws of a direction that a valley parts from the densest mode.
+
+    Around a single mode the density falls with the distance, whatever its shape. So count the draws
+    in rings around the densest one. A valley is a ring with a far lower density than some ring
+    further out: under half of it, by a binomial test.
+    """
+    candidates = vectors[:: 1 + len(vectors) // _CANDIDATES]
+    cosines = nearest_cosine(candidates, candidates[:, None], k)
+    densest = candidates[np.quantile(cosines, 0.9, axis=1).argmax()]
+    angles = np.arccos(nearest_cosine(vectors, densest, k))
+    counts, edges = np.histogram(angles, _RINGS, (0, max(angles.max(), 1e-6)))
+    half_dimension = (vectors.shape[1] - 1) / 2
+    areas = np.diff(special.betainc(half_dimension, half_dimension, np.sin(edges / 2) ** 2))
+    for ring in range(1, _RINGS - 1):
+        outer = slice(ring + 1, None)
+        chances = areas[ring] / np.maximum(areas[ring] + 2 * areas[outer], 1e-300)
+        pvalues = special.bdtr(counts[ring], counts[ring] + counts[outer], chances)
+        if counts[:ring].any() and pvalues.min() < 1e-5:
+            return float(counts[outer].sum() / len(vectors))
+    return 0.0
+
+
+def _warn_of_separate_modes(draws: list[np.ndarray], k: int, level: float, mu: str) -> None:
+    """Warn if so many draws of some direction lie in another mode that they stretch its cap."""
+    share = max(_share_in_other_modes(vectors, k) for vectors in draws)
+    if share > (1 - level) / 2:
+        warn(
+            f"The draws of {mu} lie in separate modes, with {share:.0%} of them away from the "
+            "densest. One cap around them all describes none of the modes. If they are poles and a "
+            "girdle, name the concentration by rho=, and pass sign=1 or sign=-1. Otherwise select "
+            "the draws of one mode, which pc.plot_posterior_direction shows."
         )
 
 
@@ -148,7 +189,8 @@ def credible_cap(
     Warns
     -----
     UserWarning
-        If `sign` is None, and 1 % or more of the draws have the other sign of rho.
+        If `sign` is None, and 1 % or more of the draws have the other sign of rho. Or if the draws
+        lie in separate modes, which one cap cannot describe.
 
     Examples
     --------
@@ -168,12 +210,16 @@ def credible_cap(
     mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)
+    is_split = False
     if sign is None or not sign_matters(k, draws.mu.shape[-1] - 1):
-        warn_if_split(signs, mu, "Pass sign=1 or sign=-1 for the cap of one shape.")
+        is_split = warn_if_split(signs, mu, "Pass sign=1 or sign=-1 for the cap of one shape.")
         used = np.ones(signs.shape, bool)
     else:
         used = signs == sign
     if not used.any(axis=0).all():
         raise ValueError(f"No draw of rho has sign={sign}. Use the other sign, or leave it out.")
-    caps = [cap_of(draws.mu[rows, group], k, level) for group, rows in enumerate(used.T)]
+    by_direction = [draws.mu[rows, group] for group, rows in enumerate(used.T)]
+    if not is_split:
+        _warn_of_separate_modes(by_direction, k, level, mu)
+    caps = [cap_of(vectors, k, level) for vectors in by_direction]
     return np.array(caps).reshape(draws.groups).tolist()

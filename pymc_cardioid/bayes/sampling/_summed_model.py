@@ -34,7 +34,9 @@ def with_summed_counts(model: Any) -> Any:
     if not swaps:
         return model
     twin = object.__new__(type(model))
-    vars(twin).update(vars(model), observed_RVs=[swaps.get(rv, rv) for rv in model.observed_RVs])
+    # This state leaves out the cache in which a frozen model keeps its own log-density.
+    vars(twin).update(model.__getstate__())
+    twin.observed_RVs = [swaps.get(rv, rv) for rv in model.observed_RVs]
     for name in ("rvs_to_values", "rvs_to_transforms"):
         setattr(twin, name, {swaps.get(rv, rv): one for rv, one in getattr(model, name).items()})
     return twin

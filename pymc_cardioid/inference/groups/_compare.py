@@ -21,6 +21,7 @@ from ...data._points import Points
 from ...results._groups import GroupComparison
 from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits
 from .._fit import warn_about
+from .._multiple_testing import holm_adjusted
 from ._common_cells import common_cells
 from ._fits import Estimated, compare_fits
 from ._labels import NothingInCommonError, Verdict, compare_labels
@@ -93,13 +94,6 @@ class _Comparer:
         return compare_fits(groups, [self._estimated(name) for name in names], self._plan)
 
 
-def _holm(pvalues: np.ndarray) -> np.ndarray:
-    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
-    factors = np.count_nonzero(~np.isnan(pvalues)) - np.arange(len(pvalues))
-    adjusted[order] = np.minimum(np.maximum.accumulate(factors * pvalues[order]), 1)
-    return adjusted
-
-
 def compare_groups(
     groups: Mapping[Any, Any],
     k: int | tuple[int, ...] = 1,
@@ -158,7 +152,7 @@ def compare_groups(
         ensembles = dict(zip(fitted, resample_fits(list(fitted.values()), plan, bar), strict=True))
     curves = {name: one._curves.take([0]) for name, one in ensembles.items()}
     overlaps = [float(curves[first].overlaps(curves[second])[0]) for first, second in pairs]
-    rows = zip(_holm(np.array(pvalues)).tolist(), overlaps, strict=True)
+    rows = zip(holm_adjusted(np.array(pvalues)).tolist(), overlaps, strict=True)
     table = dict(zip(pairs, rows, strict=True))
     fits, method = {name: one.fit for name, one in fitted.items()}, f"{method}, by {tail.method}"
     return GroupComparison(

@@ -1,0 +1,282 @@
+"""The projected-ecdf test of a PyMC model, with a calibrated p-value."""
+
+import functools
+import itertools
+import math
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ...checks._arguments import Seed, check_integer, check_option, check_rng, warn
+from ...checks._categories import as_codes, seen_levels
+from ...checks._limits import MAX_GROUPS_TIMES_DRAWS, MAX_RESAMPLES
+from ...checks._ties import warn_about_ties
+from ...compute._parallel import SERIAL_BLAS, StopFlag, available_cores, run_tasks
+from ...compute._progress import ProgressBar
+from ...distribution._weighted_chi_square import WeightedChiSquare
+from ...inference._multiple_testing import holm_adjusted
+from ...results._posterior_gof import SMALLEST_RELIABLE_PVALUE, Misfit, PosteriorGofResult
+from ._ecdf_process import ProcessOfCounts, ProcessOfDirections, Projections
+from ._fitted_directions import REPLICATES_PER_DRAW
+from ._limit_law import LimitLaw, Moments, limit_law
+from ._replicates import ObservedVariable, Replicates, as_unit_vectors
+
+Process = ProcessOfCounts | ProcessOfDirections
+
+_ENOUGH_DRAWS = 100
+_NULL_DRAWS = 4_000
+# The replicates of a batch of posterior draws are held at once, and shared among the cores.
+_NUMBERS_PER_BATCH, _DRAWS_PER_BATCH = 1_000_000, 32
+
+
+class _Groups(NamedTuple):
+    """The groups that are tested: of directions, or of vectors of counts."""
+
+    of_rows: np.ndarray  # the number of each row's group
+    labels: list[Hashable]
+    sizes: np.ndarray  # in directions or in events
+
+
+def _labels_of_vectors(variable: ObservedVariable) -> list[Hashable]:
+    """Return a label for each vector of counts: its coordinates, or else its position."""
+    shape = variable.values.shape[:-1]
+    dims = variable.model.named_vars_to_dims.get(variable.rv.name) or [None] * len(shape)
+    axes = []
+    for dim, size in zip(dims, shape, strict=False):
+        coordinates = variable.model.coords.get(dim)
+        axes.append(range(size) if coordinates is None else coordinates)
+    return list(axes[0]) if len(axes) == 1 else list(itertools.product(*axes))
+
+
+def _check_groups(by: ArrayLike | None, variable: ObservedVariable) -> _Groups:
+    values, are_counts = variable.values, variable.usage.is_of_counts
+    are_angles = not are_counts and variable.usage.d is None
+    shape = values.shape if are_angles else values.shape[:-1]
+    n_rows = math.prod(shape)
+    labels: list[Hashable]
+    if by is None and are_counts and shape:
+        of_rows, labels = np.arange(n_rows), _labels_of_vectors(variable)
+    elif by is None:
+        of_rows, labels = np.zeros(n_rows, int), ["all"]
+    else:
+        if len(shape) > 1 and np.shape(by) == shape:
+            by = np.ravel(by)
+        coded = as_codes(by, "by")
+        if len(coded.codes.values) != n_rows:
+            rows = "vector(s) of counts over the cells" if are_counts else "observed directions"
+            raise ValueError(
+                f"by must have one label for each of the {n_rows:,} {rows} in "
+                f"{variable.rv.name!r}; got {len(coded.codes.values):,}."
+            )
+        remedy = "Give those rows a label of their own, such as 'unknown'."
+        of_rows, levels = seen_levels(coded, np.ones(n_rows, bool), "by", remedy)
+        labels = levels.tolist()
+    events = values.sum(axis=-1).ravel() if are_counts else None
+    return _Groups(of_rows, labels, np.bincount(of_rows, events).astype(np.int64))
+
+
+def _processes_of(process: Process, samples: np.ndarray, stop: StopFlag) -> np.ndarray:
+    return process(samples)
+
+
+def _gather_moments(
+    replicates: Replicates, process: Process, n_groups: int, numbers: int, bar: ProgressBar
+) -> Moments:
+    """Draw the replicates of every posterior draw, each of so many numbers, and summarise them."""
+    variances = process.projections.variances
+    moments = Moments(replicates.n_draws, n_groups, variances)
+    numbers_per_draw = REPLICATES_PER_DRAW * max(numbers, n_groups * len(variances))
+    batch_size = int(np.clip(_NUMBERS_PER_BATCH // numbers_per_draw, 1, _DRAWS_PER_BATCH))
+    for first in range(0, replicates.n_draws, batch_size):
+        draws = range(first, min(first + batch_size, replicates.n_draws))
+        samples = np.stack(
+            [replicates.draw(index)[0] for index in draws for _ in range(REPLICATES_PER_DRAW)]
+        )
+        # The parts depend on the data alone, so that any number of cores gives one result.
+        parts = np.array_split(samples, REPLICATES_PER_DRAW)
+        tasks = [functools.partial(_processes_of, process, part) for part in parts]
+        processes = np.concatenate(run_tasks(tasks, available_cores()))
+        moments.add(first, processes.reshape(len(draws), REPLICATES_PER_DRAW, n_groups, -1))
+        bar.advance(len(draws))
+    return moments
+
+
+def _pvalue(law: WeightedChiSquare, statistic: float) -> float:
+    """Return the p-value, which stays positive where a fitted scale bounds the limit law."""
+    with_known_scale = WeightedChiSquare(law.weights).sf(statistic)
+    floor = min(with_known_scale, SMALLEST_RELIABLE_PVALUE)
+    return max(law.sf(statistic), floor, 1e-300)
+
+
+def _misfit(
+    law: LimitLaw, group: int, groups: _Groups, projections: Projections, rng: np.random.Generator
+) -> Misfit:
+    """Return a group's residual ecdf along its worst direction, with its bands."""
+    size = max(groups.sizes[group], 1)
+    to_ecdf = projections.to_ecdf / math.sqrt(size)
+    variances, axes = np.linalg.eigh(law.covariances[group])
+    loadings = to_ecdf @ (axes * np.sqrt(variances.clip(0)))
+    errors = np.maximum(np.linalg.norm(loadings, axis=-1), 1e-12)
+    differences = to_ecdf @ law.residuals[group]
+
+    # The worst direction and the worst group were searched for, so the band must cover them all.
+    # Simulation covers the directions and thresholds, and Bonferroni's bound the groups.
+    standardised = (loadings / errors[..., None]).reshape(errors.size, -1)
+    maxima = np.abs(standardised @ rng.standard_normal((len(variances), 1_000))).max(axis=0)
+    tail = special.ndtr(-np.quantile(maxima, 0.95)) / len(groups.labels)
+    critical = -special.ndtri(tail)
+    # The second term allows for the skewness of a count with a small mean.
+    band = critical * errors + (critical**2 - 1) / (6 * size)
+    worst = np.argmax((np.abs(differences) / band).max(axis=1))
+    return Misfit(
+        group=group,
+        direction=projections.directions[worst],
+        thresholds=projections.thresholds[worst],
+        differences=differences[worst],
+        errors=errors[worst],
+        band=band[worst],
+    )
+
+
+def posterior_gof_test(
+    idata: Any,
+    var_name: str = "x",
+    *,
+    by: ArrayLike | None = None,
+    weight: str = "ad",
+    n_draws: int = 500,
+    model: pm.Model | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> PosteriorGofResult:
+    """Test whether a PyMC model fits its data, by the projected ecdf.
+
+    The model may be plain, hierarchical, a mixture or a regression. The p-value is calibrated: it
+    is about uniform if the model is true, and small if the data have a shape that the model lacks.
+    The model is not fitted again.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        The result of sampling. It needs no predictive draws.
+    var_name : str
+        The observed variable: one of this package's distributions, or a mixture of them.
+    by : array_like, optional
+        A label for each observed direction, or for each vector of counts over the cells. The
+        statistic is then the sum over the groups, so that misfits of opposite sign do not cancel.
+        By default directions are pooled, and each vector of counts is a group of its own.
+    weight : {"ad", "cvm"}
+        Anderson-Darling, which stresses the tails, or Cramér-von Mises.
+    n_draws : int
+        The number of posterior draws to use. Eight replicates of the data are drawn for each.
+    model : pymc.Model, optional
+        The model that was sampled. By default, the model in context.
+    random_seed : int or numpy.random.Generator, optional
+        The seed.
+    progressbar : bool
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
+
+    Returns
+    -------
+    PosteriorGofResult
+        With ``statistic``, ``pvalue``, ``null_distribution``, and the table ``groups``.
+
+    Raises
+    ------
+    ValueError
+        If `by` has the wrong length or a missing label, or if `idata` holds other data than the
+        model does.
+
+    Warns
+    -----
+    UserWarning
+        If fewer than 100 effective draws are used, if the model has a ``pm.Potential``, which
+        replicates cannot follow, or if enough directions are tied to move the p-value.
+
+    See Also
+    --------
+    plot_misfit : Show where the model fails.
+    gof_test : The bootstrap test of a fitted cardioid or series.
+
+    Notes
+    -----
+    Along evenly spread directions, the statistic compares the ecdf of the projected data with the
+    posterior predictive cdf [1]_. The posterior has moved toward the data, so the difference has
+    the covariance ``Sigma - V``, where Sigma is the covariance of the ecdf given the parameters,
+    and V is the posterior covariance of its mean [2]_. Replicates give both. The statistic's limit
+    law is a sum of chi-squares, weighted by the eigenvalues of ``Sigma - V``.
+
+    Only the shape is tested, so the totals of counts drop out. The test resolves orders up to about
+    10 on S^2, and fewer with over 100 groups.
+
+    References
+    ----------
+    .. [1] E. García-Portugués (2026), "On the spherical cardioid distribution and its
+       goodness-of-fit", arXiv:2601.16095.
+    .. [2] J. Durbin (1973), "Weak convergence of the sample distribution function when parameters
+       are estimated", Annals of Statistics 1, 279-290.
+
+    Examples
+    --------
+    The long-period comets crowd toward two poles, so a cardioid with one mode is rejected.
+
+    >>> with pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=1):
+    ...     idata = pc.sample(300, tune=200, chains=2, cores=1, random_seed=1, progressbar=False)
+    ...     result = pc.posterior_gof_test(idata, "x", random_seed=1)
+    >>> result.pvalue < 0.01
+    True
+    """
+    rng = check_rng(random_seed, "random_seed")
+    weight = check_option(weight, "weight", ("ad", "cvm"))
+    n_draws = check_integer(n_draws, "n_draws", 1, MAX_RESAMPLES)
+    variable = ObservedVariable.of(pm.modelcontext(model), var_name)
+    variable.require_same_data(idata)
+    groups = _check_groups(by, variable)
+    n_groups = len(groups.labels)
+    if n_groups * n_draws > MAX_GROUPS_TIMES_DRAWS:
+        raise ValueError(
+            f"{n_groups:,} groups times {n_draws:,} draws is over the limit of "
+            f"{MAX_GROUPS_TIMES_DRAWS:,}. Join groups in by=, or lower n_draws."
+        )
+    usage = variable.usage
+    if not usage.is_of_counts:
+        warn_about_ties(as_unit_vectors(variable.values, usage.d))
+    replicates = Replicates(variable, idata, n_draws, rng)
+    effective_draws = replicates.effective_draws()
+    if effective_draws < _ENOUGH_DRAWS:
+        warn(
+            f"The test has only about {effective_draws:.0f} effective draws, too few to estimate "
+            f"the posterior's covariance, so its p-value is rough. It needs {_ENOUGH_DRAWS}: "
+            "sample more draws, and keep n_draws above that."
+        )
+
+    with SERIAL_BLAS, ProgressBar("Test of fit", n_draws, enabled=progressbar) as bar:
+        process: Process
+        if usage.is_of_counts:
+            cells = usage.family.fixed["cells"]
+            process = ProcessOfCounts.of(replicates, cells, groups.of_rows, weight, rng)
+        else:
+            process = ProcessOfDirections.of(replicates, usage.d, groups.of_rows, weight, rng)
+        moments = _gather_moments(replicates, process, n_groups, variable.values.size, bar)
+        d = process.projections.directions.shape[1] - 1
+        law = limit_law(process(variable.values[None])[0], moments, d)
+
+        statistics = (law.residuals**2).sum(axis=1)
+        pvalues = np.array([_pvalue(*pair) for pair in zip(law.of_groups, statistics, strict=True)])
+        worst = int(np.lexsort((-statistics, pvalues))[0])
+        return PosteriorGofResult(
+            statistic=float(statistics.sum()),
+            pvalue=_pvalue(law.of_sum, statistics.sum()),
+            null_distribution=law.of_sum.rvs(_NULL_DRAWS, rng),
+            weight=weight,
+            _var_name=var_name,
+            _labels=groups.labels,
+            _sizes=groups.sizes,
+            _statistics=statistics,
+            _pvalues=holm_adjusted(pvalues),
+            _misfit=_misfit(law, worst, groups, process.projections, rng),
+        )
