@@ -58,7 +58,7 @@ class PosteriorGofResult(Stored):
     --------
     >>> import pymc as pm
     >>> import xarray as xr
-    >>> x = pc.spherical_cardioid([1, 0], 0.5).rvs(400, random_state=1)
+    >>> x = pc.spherical_cardioid([1, 0], 0.8).rvs(400, random_state=1)
     >>> x[200:] *= -1
     >>> with pm.Model():  # It has no parameter, so it needs no posterior.
     ...     _ = pc.UniformSphere("x", observed=x)

@@ -10,16 +10,19 @@ _HALF_WIDTH_IN_SD = 14.0
 _legendre_rule = functools.cache(np.polynomial.legendre.leggauss)
 
 
-def polar_rule(kappa: Any, d: Any, n_nodes: int, xp: Any = np) -> tuple[Any, Any]:
+def polar_rule(kappa: Any, d: int, n_nodes: int, xp: Any = np) -> tuple[Any, Any]:
     """Return polar angles and log-weights, on a new last axis.
 
     The weights include ``sin(angle) ** (d - 1)``. The angles cover the peak of that times
     ``exp(kappa cos(angle))``, however narrow. `xp` is NumPy or ``pytensor.tensor``.
     """
     nodes, weights = _legendre_rule(n_nodes)
-    # The constant avoids 0 / 0 on the circle at kappa = 0, where the window is everything anyway.
+    # The constant avoids a division by 0 on the circle at kappa = 0, where the window is everything anyway.
     curvature = xp.sqrt((d - 1.0) ** 2 + 4.0 * kappa**2 + 1e-12)
-    peak = xp.arccos(xp.minimum(2.0 * kappa / (d - 1.0 + curvature), 1.0))
+    if d == 1:  # The arccosine has no derivative there, and some samplers would take one.
+        peak = 0.0
+    else:
+        peak = xp.arccos(xp.minimum(2.0 * kappa / (d - 1.0 + curvature), 1.0))
     reach = _HALF_WIDTH_IN_SD / xp.sqrt(curvature)
     start = xp.maximum(peak - reach, 0.0)[..., None]
     half = (xp.minimum(peak + reach, math.pi)[..., None] - start) / 2.0

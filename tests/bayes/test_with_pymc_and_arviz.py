@@ -10,6 +10,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.rewriting.utils import rewrite_graph
+from scipy import special
 
 import pymc_cardioid as pc
 
@@ -56,6 +58,16 @@ def test_numpyro_keeps_a_series_a_density():
         idata = pm.sample(100, nuts_sampler="numpyro", **QUICK | {"chains": 1})
     rho = np.linalg.norm(idata.posterior["beta"], axis=-1)
     assert 0.9 < rho.min() <= rho.max() < 1.001
+
+
+def test_a_tight_clump_on_the_circle_has_a_gradient_as_nutpie_takes_it():
+    # nutpie simplifies the graph first, which lets the gradient into the quadrature's nodes.
+    kappa = pt.dscalar()
+    logp = pm.logp(pc.VonMisesFisher.dist(EAST, kappa), EAST)
+    slope = pt.grad(rewrite_graph(logp, include=["canonicalize"]), kappa)
+    for value in (0.1, 20, 47, 1e4):
+        exact = 1 - special.i1e(value) / special.i0e(value)
+        assert slope.eval({kappa: value}, mode="FAST_COMPILE") == pytest.approx(exact, rel=1e-6)
 
 
 def overdispersed(values):

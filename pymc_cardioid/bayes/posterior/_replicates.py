@@ -235,8 +235,8 @@ class Replicates:
     def effective_draws(self) -> float:
         """Return how many independent draws those that are used are worth.
 
-        That is the median over the parameters of their effective sample size, which is summed over
-        the chains. Chains that sit in symmetric copies of one mode thus count in full.
+        That is the median over the parameters of their effective sample size. It is measured
+        within each chain, so chains that sit in symmetric copies of one mode count in full.
         """
         sizes = [
             _effective_sizes(draws.reshape(self._n_chains, len(draws) // self._n_chains, -1))
@@ -259,4 +259,6 @@ def _effective_sizes(chains: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = az.ess(series.transpose("chain", "draw", ...))["values"].values
     has_moved = np.ptp(chains, axis=1) > 0
-    return np.where(has_moved, np.nan_to_num(sizes, nan=1), 1).sum(axis=0)
+    sizes = np.where(has_moved, np.nan_to_num(sizes, nan=1), 1)
+    # The chains have equal weights, so one that is stuck spoils the mean of all.
+    return n_chains**2 / (1 / sizes).sum(axis=0)
