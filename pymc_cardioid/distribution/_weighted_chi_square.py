@@ -12,6 +12,11 @@ _LOG_STEP = 0.05
 _NEGLIGIBLE = 1e-7
 
 
+def is_notable(eigenvalues: np.ndarray) -> np.ndarray:
+    """Tell which eigenvalues of a covariance, along the last axis, are more than rounding."""
+    return eigenvalues > _NEGLIGIBLE * eigenvalues.max(axis=-1, keepdims=True, initial=0)
+
+
 def _saddlepoint_tail(weights: np.ndarray, dofs: np.ndarray, threshold: float) -> float:
     """Return the chance that ``sum(weights * chi_square(dofs))`` exceeds a threshold.
 
@@ -72,7 +77,7 @@ class WeightedChiSquare(NamedTuple):
         cls, eigenvalues: np.ndarray, scale_dof: float = math.inf
     ) -> "WeightedChiSquare":
         """Return the law of a normal vector's squared length, from its principal variances."""
-        weights = eigenvalues[eigenvalues > _NEGLIGIBLE * eigenvalues.max(initial=0)]
+        weights = eigenvalues[is_notable(eigenvalues)]
         return cls(weights, max(scale_dof, len(weights)))
 
     def sf(self, statistic: float) -> float:

@@ -17,12 +17,10 @@ def polar_rule(kappa: Any, d: int, n_nodes: int, xp: Any = np) -> tuple[Any, Any
     ``exp(kappa cos(angle))``, however narrow. `xp` is NumPy or ``pytensor.tensor``.
     """
     nodes, weights = _legendre_rule(n_nodes)
-    # The constant avoids a division by 0 on the circle at kappa = 0, where the window is everything anyway.
+    # The constant keeps this positive on the circle at kappa = 0, where the window is everything.
     curvature = xp.sqrt((d - 1.0) ** 2 + 4.0 * kappa**2 + 1e-12)
-    if d == 1:  # The arccosine has no derivative there, and some samplers would take one.
-        peak = 0.0
-    else:
-        peak = xp.arccos(xp.minimum(2.0 * kappa / (d - 1.0 + curvature), 1.0))
+    # On the circle the peak is at 0, where an arccosine would give a sampler no derivative.
+    peak = 0.0 if d == 1 else xp.arccos(xp.minimum(2.0 * kappa / (d - 1.0 + curvature), 1.0))
     reach = _HALF_WIDTH_IN_SD / xp.sqrt(curvature)
     start = xp.maximum(peak - reach, 0.0)[..., None]
     half = (xp.minimum(peak + reach, math.pi)[..., None] - start) / 2.0

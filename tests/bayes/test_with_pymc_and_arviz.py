@@ -90,6 +90,13 @@ def test_observed_counts_bring_their_own_total():
     assert_allclose(ours, theirs)
 
 
+@pytest.mark.parametrize("alpha", [1e9, 1e13, 1e18])
+def test_a_huge_alpha_gives_poisson_counts(alpha):
+    laws = [pc.CardioidCounts.dist(EAST, 0.5, cells=HOURS, alpha=one) for one in (alpha, None)]
+    ours, poisson = (pm.logp(law, HOURS.values).eval(mode="FAST_COMPILE") for law in laws)
+    assert_allclose(ours, poisson, atol=1e-4)
+
+
 def test_counts_that_were_built_without_data_warn_of_another_total():
     with pm.Model() as model:
         pc.CardioidCounts("x", EAST, 0.5, cells=HOURS, alpha=pm.HalfNormal("alpha"))

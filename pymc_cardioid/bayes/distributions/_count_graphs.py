@@ -27,6 +27,9 @@ from ._transform import direction_of
 
 # The place of the total among the parameters.
 TOTAL = -3
+# Beyond this alpha the gamma functions cancel to rounding noise, which can trap a chain. The law is
+# then Poisson's, unless a mean is in the billions.
+_POISSON_ALPHA = 1e12
 
 
 def constant(array: np.ndarray) -> Any:
@@ -126,11 +129,13 @@ def _logp(value: Any, *params: Any, **fixed: Any) -> Any:
         count < 0, -np.inf, count * pt.log(pt.switch(count > 0, even, 1)) - pt.gammaln(count + 1)
     )
     logp = untouched + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
+    mean = even * (1 + excess)
     if fixed["is_poisson"]:
-        logp -= even * (1 + excess)
+        logp -= mean
     else:
-        logp += pt.gammaln(count + shape) - pt.gammaln(shape) - count * pt.log(shape)
-        logp -= (count + shape) * pt.log1p(even * (1 + excess) / shape)
+        of_shape = pt.gammaln(count + shape) - pt.gammaln(shape) - count * pt.log(shape)
+        of_shape -= (count + shape) * pt.log1p(mean / shape)
+        logp += pt.switch(shape < _POISSON_ALPHA, of_shape, -mean)
     return means.checked(pt.switch(excess >= -1, logp, -np.inf))
 
 

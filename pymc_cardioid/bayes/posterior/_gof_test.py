@@ -263,7 +263,8 @@ def posterior_gof_test(
             process = ProcessOfDirections.of(replicates, usage.d, groups.of_rows, weight, rng)
         moments = _gather_moments(replicates, process, n_groups, variable.values.size, bar)
         d = process.projections.directions.shape[1] - 1
-        law = limit_law(process(variable.values[None])[0], moments, d)
+        observed = process(variable.values[None])[0]
+        law = limit_law(observed, moments, d, has_dispersion=usage.is_of_counts)
 
         statistics = (law.residuals**2).sum(axis=1)
         pvalues = np.array([_pvalue(*pair) for pair in zip(law.of_groups, statistics, strict=True)])

@@ -15,18 +15,19 @@ J. M. Robins, A. van der Vaart and V. Ventura (2000), "Asymptotic distribution o
 composite null models", Journal of the American Statistical Association 95, 1143-1156.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...distribution._weighted_chi_square import WeightedChiSquare
+from ...distribution._weighted_chi_square import WeightedChiSquare, is_notable
 from ._fitted_directions import REPLICATES_PER_DRAW, ResidualProcess, without_fitted_directions
 
 # The covariances between groups are kept for this many of the largest components.
 _COUPLED_COMPONENTS = 300
 # The scale of a draw's replicates is measured in this many of the leading components.
 _COMPONENTS_FOR_SCALE = 32
+# A scale rests on the tested residuals if it has under so many degrees of freedom for each.
+_OWN_SCALE = 2.0
 
 
 class Moments:
@@ -82,14 +83,34 @@ class LimitLaw(NamedTuple):
     of_sum: WeightedChiSquare
 
 
-def _scale_dof(log_scales: np.ndarray) -> float:
+def _centred_logs(scales: np.ndarray) -> np.ndarray:
+    """Return the logarithms of `Moments.scales`, less their mean over the draws."""
+    # The replicates of a sparse group may all be equal.
+    floors = 0.005 * scales.mean(axis=(0, 1)) + 1e-300
+    logs = np.log(scales + floors)
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def _scale_dof(log_scales: np.ndarray) -> np.ndarray:
     """Return the degrees of freedom of a scale, from two estimates of its logarithm in each draw.
 
     A variance that is estimated from so many normal residuals has a logarithm whose posterior
     variance is about ``2 / (dof - 1)``.
     """
-    variance = np.mean(log_scales[0] * log_scales[1])
-    return 2 / variance + 1 if variance > 1e-9 else math.inf
+    variance = np.mean(log_scales[0] * log_scales[1], axis=0)
+    return np.where(variance > 1e-9, 2 / np.maximum(variance, 1e-9) + 1, np.inf)
+
+
+def _own_scale(
+    squares: np.ndarray, ranks: np.ndarray, dofs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a factor on the covariance, and the degrees of freedom of the scale.
+
+    If a scale has little more information than the tested residuals hold, then it is their mean
+    square, whatever its prior. `squares` is the sum of so many squared, standardised residuals.
+    """
+    is_own = (dofs < _OWN_SCALE * ranks) & (squares > 0)
+    return np.where(is_own, squares / np.maximum(ranks, 1), 1.0), np.where(is_own, ranks, dofs)
 
 
 def _joint_eigenvalues(
@@ -111,11 +132,12 @@ def _joint_eigenvalues(
     return np.concatenate([np.linalg.eigvalsh(covariance), np.delete(eigenvalues, largest)])
 
 
-def limit_law(observed: np.ndarray, moments: Moments, d: int) -> LimitLaw:
+def limit_law(observed: np.ndarray, moments: Moments, d: int, *, has_dispersion: bool) -> LimitLaw:
     """Return the residuals of the data on S^d, and their laws.
 
     `observed` is the data's process, as (groups, components). The moments' means are centred in
-    place, since they are the one large array.
+    place, since they are the one large array. `has_dispersion` says whether a parameter may scale
+    Sigma, as a negative binomial's does.
     """
     centred, within = moments.means, moments.within
     n_draws = centred.shape[1]
@@ -130,27 +152,39 @@ def limit_law(observed: np.ndarray, moments: Moments, d: int) -> LimitLaw:
         ResidualProcess(residuals, within, between, identities), centred, d
     )
 
-    # A fitted dispersion, such as a negative binomial's, scales Sigma and follows the residuals.
-    # As for an F test, the usual estimate of that scale is its harmonic posterior mean.
-    floors = 0.005 * moments.scales.mean(axis=(0, 1)) + 1e-300
-    log_scales = np.log(moments.scales + floors)
-    log_scales -= log_scales.mean(axis=1, keepdims=True)
-    factors = np.exp(-np.mean(log_scales[0] * log_scales[1], axis=0))
-    # A group with events is compared with replicates that have events.
-    factors *= has_events / np.maximum(moments.filled, 1 / n_draws)
-
     # The predicted mean has the noise of all the replicates.
     covariances = tested.within * (1 + 1 / (n_draws * REPLICATES_PER_DRAW)) - tested.between
-    covariances *= factors[:, None, None]
     eigenvalues, eigenvectors = np.linalg.eigh(covariances)
+    # A group with events is compared with replicates that have events.
+    factors = has_events / np.maximum(moments.filled, 1 / n_draws)
+
+    # A fitted dispersion follows the residuals, so the test becomes one like an F test. The usual
+    # estimate of such a scale is its harmonic posterior mean, which is under the plain mean.
+    log_scales = _centred_logs(moments.scales) * has_dispersion
+    factors *= np.exp(-np.mean(log_scales[0] * log_scales[1], axis=0))
+    variances = factors[:, None] * eigenvalues
+    is_tested = is_notable(variances)
+    coordinates = (tested.residuals[:, None] @ eigenvectors)[:, 0]
+    squares = (coordinates**2 / np.where(is_tested, variances, np.inf)).sum(axis=1)
+    ranks = is_tested.sum(axis=1)
+    own_factors, dofs = _own_scale(squares, ranks, _scale_dof(log_scales))
+    factors *= own_factors
+    variances *= own_factors[:, None]
     of_groups = [
-        WeightedChiSquare.of_eigenvalues(own, _scale_dof(log_scales[..., group]))
-        for group, own in enumerate(eigenvalues)
+        WeightedChiSquare.of_eigenvalues(own, dof) for own, dof in zip(variances, dofs, strict=True)
     ]
-    weights = np.sqrt(factors)[:, None, None] * tested.projections.mT @ eigenvectors
-    traces = eigenvalues.clip(0).sum(axis=1)
-    of_sum = WeightedChiSquare.of_eigenvalues(
-        _joint_eigenvalues(eigenvalues, weights, centred),
-        _scale_dof(log_scales @ (traces / max(traces.sum(), 1e-300))),
+
+    # The groups may also share one scale.
+    traces = variances.clip(0).sum(axis=1)
+    shared_log_scale = log_scales @ (traces / max(traces.sum(), 1e-300))
+    shared_factor, shared_dof = _own_scale(
+        (squares / own_factors).sum(), ranks.sum(), _scale_dof(shared_log_scale)
     )
-    return LimitLaw(tested.residuals, covariances, of_groups, of_sum)
+    weights = np.sqrt(factors)[:, None, None] * tested.projections.mT @ eigenvectors
+    joint = shared_factor * _joint_eigenvalues(variances, weights, centred)
+    return LimitLaw(
+        residuals=tested.residuals,
+        covariances=factors[:, None, None] * covariances,
+        of_groups=of_groups,
+        of_sum=WeightedChiSquare.of_eigenvalues(joint, float(shared_dof)),
+    )
