@@ -95,6 +95,25 @@ def deaths(path: Path) -> None:
         row(name, job, "statsmodels' GLM", lambda glm=glm: glm().fit().bse)
 
 
+def towns() -> None:
+    months = pd.period_range("2001", periods=120, freq="M")
+
+    def counts(count: int) -> pc.Counts:
+        dates, town = months[np.tile(range(120), count)], np.arange(count).repeat(120).astype(str)
+        values = RNG.poisson(RNG.lognormal(3, 0.5, count).repeat(120))
+        options = {"period": "year", "covariates": {"town": town}, "clusters": dates.year}
+        return pc.Counts.from_dates(values, dates, **options)
+
+    many, few = counts(200), counts(20)
+    for name, job in {
+        "fit": pc.fit,
+        "likelihood_ratio_test": partial(pc.likelihood_ratio_test, **QUIET),
+        "gof_test": partial(pc.gof_test, k=1, **QUIET),
+    }.items():
+        title = f"`{name}` of 200 towns as a covariate, in 10 clusters"
+        row(title, partial(job, many), "20 towns", partial(job, few), 5)
+
+
 def events() -> None:
     x, weights = pc.from_angles(RNG.random(10**6), unit=1), RNG.lognormal(size=10**6)
 
@@ -145,4 +164,5 @@ if __name__ == "__main__":
     )
     quasars(folder / "catwise-nside64.npz")
     deaths(folder / "la-deaths-daily.csv")
+    towns()
     events()

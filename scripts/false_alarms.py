@@ -1,11 +1,12 @@
-"""How often clean counts get a warning from the look at their residuals, in per cent."""
+"""How often clean counts get a warning, in per cent."""
 
 import warnings
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 import pandas as pd
-from simulation import Rng, Row, report
+from simulation import FEW, Rng, Row, report
 
 import pymc_cardioid as pc
 
@@ -51,10 +52,51 @@ def clean(rng: Rng, layout: str, noise: str) -> Row:
     return {"warned": bool(caught)}
 
 
-if __name__ == "__main__":
-    trials = {
+def is_warned(call: Callable[[], object]) -> Row:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        call()
+    return {"warned": any(one.category is pc.DataWarning for one in caught)}
+
+
+def towns(rng: Rng) -> Row:
+    """Towns of very different sizes, whose variance is a multiple of their mean."""
+    means, excess = np.geomspace(2, 2000, 8).repeat(120), rng.choice([0.01, 1, 9])
+    values, town = rng.poisson(rng.gamma(means / excess, excess)), np.arange(960) // 120
+    options = {"unit": 12, "covariates": {"town": town.astype(str)}, "overdispersed": True}
+    return is_warned(lambda: pc.fit(pc.Counts.from_bins(values, np.arange(961), **options)))
+
+
+def curves(rng: Rng, has_sites: bool) -> Row:
+    """From 30 to 3,000 events, whose pattern has the orders that are fitted."""
+    n, rho = round(30 * 100 ** rng.random()), rng.choice([0.2, 0.999]) * np.array([4 / 3, 1 / 3])
+    x = pc.spherical_cardioid([1, 0], rho, (1, 2)).rvs(n, rng)
+    data = pc.Counts.from_events(x, clusters=np.arange(n) % 15) if has_sites else x
+    return is_warned(lambda: pc.bootstrap_fit(data, (1, 2), **FEW | {"n_resamples": 2}))
+
+
+def sites_in_one_window(rng: Rng) -> Row:
+    """From 30 to 3,000 events at 3 to 30 sites, over two years with a season."""
+    n, law = round(30 * 100 ** rng.random()), pc.spherical_cardioid([1, 0], rng.choice([0, 1]))
+    days = pc.to_angles(law.rvs(n, rng), unit=365) + 365 * rng.integers(2, size=n)
+    times, site = (
+        pd.Timestamp("2001") + pd.to_timedelta(days, "D"),
+        np.arange(n) % rng.integers(3, 31),
+    )
+    options = {"period": "year", "start": "2001-01-01", "end": "2003-01-01", "clusters": site}
+    return is_warned(lambda: pc.Counts.from_times(times, **options))
+
+
+TRIALS = {
+    **{
         f"{layout}, {noise}": partial(clean, layout=layout, noise=noise)
         for layout in LAYOUTS
         for noise in ("Poisson", "negative binomial", "clumped")
-    }
-    report(__doc__, trials, 2000)
+    },
+    "towns": towns,
+    "curves of points": partial(curves, has_sites=False),
+    "curves of sites": partial(curves, has_sites=True),
+    "sites in one window": sites_in_one_window,
+}
+
+if __name__ == "__main__":
+    report(__doc__, TRIALS, 2000)

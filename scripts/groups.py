@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from simulation import FEW, Rng, Row, covers, report
+from simulation import FEW, Rng, Row, Trial, covers, report
 from studies import MONTHS, cardioid
 
 import pymc_cardioid as pc
@@ -140,7 +140,7 @@ def years(rng: Rng, law: Any) -> pc.Counts:
     return monthly(rng, law, 100, yearly_noise(rng), clusters=MONTHS.year)
 
 
-if __name__ == "__main__":
+def all_trials() -> dict[str, Trial]:
     trials = {
         f"points, {sizes}": partial(points, sizes=sizes) for sizes in [(20, 300), (30, 100, 300)]
     }
@@ -172,4 +172,8 @@ if __name__ == "__main__":
         f"coverage, {name}": partial(coverage, law=SMOOTH, draw=one) for name, one in draws.items()
     }
     trials["coverage, nocturnal"] = partial(coverage, law=NOCTURNAL, draw=partial(events, n=150))
-    report(__doc__, trials)
+    return trials
+
+
+if __name__ == "__main__":
+    report(__doc__, all_trials())

@@ -101,6 +101,37 @@ def weighted(rng: Rng, n: int, sigma: float) -> Row:
     return verdicts(draw(pc.spherical_cardioid([1, 0], 0)), draw(truth), truth, rng)
 
 
+def many_covariates(rng: Rng) -> Row:
+    """Forty covariates for 120 months in 10 clusters."""
+    options = {"covariates": rng.normal(size=(120, 40)), "clusters": MONTHS.year}
+    blank = pc.Counts.from_dates(np.ones(120), MONTHS, period="year", **options)
+    truth = cardioid([0.3, 0])
+    return verdicts(
+        *(blank.simulate(law, 6000, rng) for law in (cardioid([1e-9, 0]), truth)), truth, rng
+    )
+
+
+def large_blocks(rng: Rng) -> Row:
+    """The 12 base pixels of HEALPix as clusters, under a mask."""
+    blank = pc.Counts.from_healpix(
+        np.ones(768),
+        nest=True,
+        where=lambda x: np.abs(x[:, 2]) > 0.3,
+        clusters=np.arange(768) // 64,
+    )
+    truth = pc.spherical_cardioid([0.6, 0, 0.8], 0.3)
+    flat, waved = (
+        blank.simulate(law, 8000, rng) for law in (pc.spherical_cardioid([0, 0, 1], 0), truth)
+    )
+    pvalues = {
+        "signal": pc.likelihood_ratio_test(flat, rng=rng, **FEW).pvalue,
+        "uniformity": pc.uniformity_test(flat, rng=rng, **FIT).pvalue,
+        "null=": pc.likelihood_ratio_test(waved, null=truth, rng=rng, **FEW).pvalue,
+        "fit": pc.gof_test(waved, 1, rng=rng, **FIT).pvalue,
+    }
+    return {name: pvalue <= 0.05 for name, pvalue in pvalues.items()}
+
+
 def power(rng: Rng, count: int) -> Row:
     """Independent events, with a weak signal, or with a weak second order."""
     found, labels = {}, rng.integers(count, size=3000)
@@ -113,20 +144,26 @@ def power(rng: Rng, count: int) -> Row:
     return found
 
 
+TRIALS = {
+    "trend, 200 a month": trend,
+    "trend, 5 a month": partial(trend, mean=5),
+    "trend, overdispersed": partial(trend, shape=0.25),
+    **{
+        f"{count} {'un' * unequal}equal {trial.__name__}": partial(
+            trial, count=count, unequal=unequal
+        )
+        for trial in (sites, years)
+        for count, unequal in [(6, False), (12, True), (30, False)]
+    },
+    "12 sites without clusters": partial(sites, count=12, clustered=False),
+    "12 years without clusters": partial(years, count=12, clustered=False),
+    "12 sites, skewed": partial(sites, count=12, skewed=True),
+    "weights, sigma 1": partial(weighted, n=2000, sigma=1),
+    "weights, sigma 2": partial(weighted, n=20_000, sigma=2),
+    "40 covariates": many_covariates,
+    "12 large blocks": large_blocks,
+    **{f"power, {count} clusters": partial(power, count=count) for count in (12, 30, 100)},
+}
+
 if __name__ == "__main__":
-    trials = {
-        "trend, 200 a month": trend,
-        "trend, 5 a month": partial(trend, mean=5),
-        "trend, overdispersed": partial(trend, shape=0.25),
-    }
-    for trial in (sites, years):
-        for count in (6, 12, 30):
-            for unequal in (False, True):
-                name = f"{count} {'un' * unequal}equal {trial.__name__}"
-                trials[name] = partial(trial, count=count, unequal=unequal)
-        trials[f"12 {trial.__name__} without clusters"] = partial(trial, count=12, clustered=False)
-    trials["12 sites, skewed"] = partial(sites, count=12, skewed=True)
-    trials["weights, sigma 1"] = partial(weighted, n=2000, sigma=1)
-    trials["weights, sigma 2"] = partial(weighted, n=20_000, sigma=2)
-    trials |= {f"power, {count} clusters": partial(power, count=count) for count in (12, 30, 100)}
-    report(__doc__, trials)
+    report(__doc__, TRIALS)

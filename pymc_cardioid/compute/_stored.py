@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 3
+FORMAT = 4
 
 Class = TypeVar("Class", bound=type)
 _RECORDS: dict[str, type] = {}

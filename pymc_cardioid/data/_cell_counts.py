@@ -37,11 +37,11 @@ def fewer_events(n: int, inflation: float) -> int:
 
 
 def spread(design: Design, regressors: Regressors | None) -> np.ndarray:
-    """Return the covariance of the harmonics and then the covariates, over the exposure."""
+    """Return the covariance of the harmonics and then the covariates, within any strata."""
     if not regressors:
         return gram(design.deviations, design.shares)
-    columns = regressors.columns - (regressors.columns @ design.shares)[:, None]
-    return gram(np.vstack([design.deviations, columns]), design.shares)
+    columns = np.vstack([design.deviations, regressors.columns])
+    return gram(regressors.strata.centred(columns, design.shares), design.shares)
 
 
 @record("cell counts")
@@ -115,7 +115,7 @@ class CellCounts(Observations):
             return self
         groups, design = cells.merged(k, orders if self.tilt is None else ())
         unmerged = replace(self, clusters=None)
-        if groups is None or self.exposures is not None:
+        if groups is None or self.exposures is not None or self.strata.count > 1:
             return unmerged.for_orders(orders)
         if self.tilt is not None:
             design = self.design(orders).merged(groups)._replace(centers=design.centers)
@@ -129,10 +129,15 @@ class CellCounts(Observations):
         return replace(unmerged, values=values, cells=design, regressors=regressors, tilt=None)
 
     def neighbourhoods(self, k: int) -> tuple[np.ndarray | None, np.ndarray]:
-        """Return each cell's group among a few thousand that resolve order k, and their centres."""
+        """Return each cell's group among a few thousand that resolve order k, and their centres.
+
+        Cells that share a centre, as the Januaries of several years do, are always in one group.
+        """
         if not (cells := self.given_cells):
             return None, self.cells.centers
         groups, design = cells.merged(k, ())
+        if groups is None:
+            return cells.distinct_centers
         return groups, design.centers
 
     def _best_effects(self, laws: LawBatch) -> tuple[np.ndarray, LogLinear]:
@@ -140,7 +145,7 @@ class CellCounts(Observations):
         design = self.design(laws.orders)
         weights = design.probabilities(laws) + _FLOOR * design.shares
         weights *= 1.0 if self.exposures is None else self.exposures
-        return weights, fit_log_linear(weights, self.regressors.columns, self.values)
+        return weights, fit_log_linear(weights, self.regressors.columns, self.strata, self.values)
 
     def require_testable(self, n_parameters: int) -> None:
         if (size := self.values.shape[1]) <= (n_parameters := n_parameters + self.n_effects) + 1:

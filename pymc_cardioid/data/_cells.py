@@ -1,7 +1,7 @@
 """The cells that were observed, and their exposure."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
 from ..compute._stored import record
-from ..sphere._grids import Arcs, Grid, Pixels, Tiling, centers_of, ring_to_nested
+from ..sphere._grids import Arcs, Detectors, Grid, Pixels, Tiling, centers_of, ring_to_nested
 from ..sphere._harmonics import Orders, count_harmonics, spans
 from ._design import Design, neighbourhoods, resolving_size
 from ._subcells import Subcells, cut_up
@@ -51,6 +51,7 @@ class Cells:
     coverage: float  # the share of the sphere
     finest_order: float = math.inf  # above which cells of our own choosing blur the events
     dates: Dates | None = None
+    period: str | None = None  # of events in time
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -88,6 +89,24 @@ class Cells:
             keys = Tiling(grid.d, min(level, 20)).locate(self.centers)
         order: Any = slice(None) if (keys[1:] >= keys[:-1]).all() else _sorting(keys, grid)
         return order, keys[order]
+
+    @cached_property
+    def distinct_centers(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """Each cell's place among the distinct centres, or None if none is shared, and those."""
+        rounded = self.centers.round(9) + 0.0
+        _, firsts, places = np.unique(rounded, return_index=True, return_inverse=True, axis=0)
+        if len(firsts) == len(rounded):
+            return None, self.centers
+        return places.ravel(), self.centers[firsts]
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        """Return the same cells in another order."""
+        exposure, dates = self.exposure, self.dates
+        if exposure is not None:
+            exposure = exposure.take(rows)
+        if dates:
+            dates = dates._replace(starts=dates.starts[rows], ends=dates.ends[rows])
+        return replace(self, grid=self.grid.take(rows), exposure=exposure, dates=dates)
 
     def scaled_exposure(self, factors: np.ndarray) -> np.ndarray | Subcells:
         """Return the exposure times a factor for each cell."""
@@ -147,3 +166,24 @@ class Cells:
             for k, span in spans(orders, d).items():
                 means[span, cells] = part.means(k)
         return means
+
+
+def canonical_order(counts: np.ndarray, cells: Cells) -> np.ndarray | None:
+    """Return an order of the cells that does not depend on the order of the user's rows.
+
+    Dated rows are sorted by their dates, and detectors by their places. Other cells have an order
+    of their own, and then the result is None.
+    """
+    if cells.dates:
+        places = cells.dates.starts
+    elif isinstance(cells.grid, Detectors):
+        places = Tiling(cells.grid.d, 20).locate(cells.centers)
+    else:
+        return None
+    if (places[1:] > places[:-1]).all():
+        return None
+    # Rows that share a place are first sorted by their values. They are then shuffled in a fixed
+    # way, since sorted counts would look smoother than they are.
+    order = np.lexsort((cells.shares.astype(np.float32), counts, places))
+    shuffled = np.random.default_rng(0).permutation(len(order))
+    return order[np.lexsort((shuffled, places[order]))]

@@ -19,7 +19,7 @@ from ..distribution._laws import Law, check_distribution, uniform_law
 from ..sphere._grids import Detectors
 from ._binned import observe_bins, observe_map
 from ._cell_counts import CellCounts, observations_of
-from ._cells import Cells
+from ._cells import Cells, canonical_order
 from ._clusters import Clusters
 from ._covariates import Covariates, listed
 from ._dates import observe_dates
@@ -92,8 +92,14 @@ class Counts(Stored):
     @classmethod
     def _of(cls, seen: Observed, overdispersed: bool) -> "Counts":
         counts = cls(*seen[:4], overdispersed, seen.covariates, seen.clusters)
+        if overdispersed and seen.clusters and seen.clusters.names is None:
+            raise ValueError(
+                "overdispersed=True cannot be measured for weighted events, which would be taken "
+                "as independent. Pass clusters= in its place, labelled by the visit, the day or "
+                "the site."
+            )
         if seen.covariates:
-            _ = counts._observations  # Covariates that cannot be fitted are refused at once.
+            _ = counts._canonical  # Covariates that cannot be fitted are refused at once.
         return counts
 
     @classmethod
@@ -162,7 +168,9 @@ class Counts(Stored):
         period : {"day", "week", "year"}
             One turn of the circle, as in `pc.from_times`.
         start, end : timestamp or array_like
-            One window, or many. Windows that overlap add up, as two cameras do.
+            One window, or many. Windows that overlap add up, as two cameras do. If these are series
+            whose index holds every cluster's label, and is not pandas' default range, each cluster
+            has its own windows. The clusters are then taken to share one rate.
         weights, clusters, overdispersed, max_order
             As in `from_events`.
 
@@ -342,8 +350,10 @@ class Counts(Stored):
     @property
     def covariates(self) -> pd.DataFrame:
         """The columns whose effects are fitted, with a row for each observed cell."""
-        names, values = self._covariates or ((), np.empty((0, len(self.index))))
-        return pd.DataFrame(values.T, self.index, list(names), copy=True)
+        if not self._covariates:
+            return pd.DataFrame(np.empty((len(self.index), 0)), self.index, [])
+        names = list(self._covariates.names)
+        return pd.DataFrame(self._covariates.table().T, self.index, names, copy=True)
 
     @cached_property
     def n(self) -> int:
@@ -393,6 +403,22 @@ class Counts(Stored):
         parts = self._cells, self._covariates, self._clusters
         return observations_of(self.values, *parts, overdispersed=self.overdispersed)
 
+    @cached_property
+    def _canonical(self) -> CellCounts:
+        """The observations that fits and tests see, in which no order of rows or names shows."""
+        clusters, order = self._clusters, canonical_order(self.values, self._cells)
+        if order is None:
+            return replace(self._observations, clusters=clusters and clusters.in_canonical_order())
+        if clusters:
+            clusters = replace(clusters, codes=clusters.codes[order]).in_canonical_order()
+        return observations_of(
+            self.values[order],
+            self._cells.take(order),
+            self._covariates and self._covariates.take(order),
+            clusters,
+            overdispersed=self.overdispersed,
+        )
+
     def _under(self, dist: Any) -> tuple[CellCounts, Law]:
         """Return the law of a fit or a law, and the counts with the effects in their exposure."""
         law = check_distribution(dist, "dist", self.d, takes_fit=True)
@@ -406,5 +432,11 @@ class Counts(Stored):
                     "them the same covariates, or pass the fit's .distribution."
                 )
             assert self._covariates
+            if unseen := effects.unseen_levels(self._covariates):
+                raise ValueError(
+                    f"These counts have the level(s) {', '.join(unseen)}, which the fit never saw, "
+                    "so their rate is unknown. Cut those cells by where=, or pass the fit's "
+                    ".distribution to estimate the effects anew."
+                )
             tilt = self._covariates.tilt(effects.names, effects.values, effects.drift)
         return replace(self._observations, regressors=None, tilt=tilt), law

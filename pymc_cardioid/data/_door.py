@@ -15,4 +15,4 @@ def check_data(x: Any, d: int | None = None, min_rows: int = 1, **vectors: Any) 
         return Points(as_sample(x, d=d, min_rows=min_rows)[None]), *others
     if d not in (None, x.d):
         raise ValueError(f"The counts lie on S^{x.d}, and the law on S^{d}. They must agree.")
-    return x._observations, *unpack_vectors(**vectors)
+    return x._canonical, *unpack_vectors(**vectors)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compute._strata import ONE_STRATUM, Strata
 from ..distribution._laws import Law
 from ..sphere._harmonics import Orders
 from ._cells import Cells
@@ -45,7 +46,12 @@ class Observations(ABC):
     @property
     def n_effects(self) -> int:
         """How many parameters the covariates add to any model."""
-        return len(self.regressors.columns) if self.regressors else 0
+        return self.regressors.n_effects if self.regressors else 0
+
+    @property
+    def strata(self) -> Strata:
+        """The sets of rows that each have a free rate."""
+        return self.regressors.strata if self.regressors else ONE_STRATUM
 
     @property
     def given_cells(self) -> Cells | None:

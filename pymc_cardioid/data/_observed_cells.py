@@ -98,9 +98,10 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
         kept[kept.copy()] = exposed
         counts, grid, exposure = (_selected(part, exposed) for part in (counts, grid, exposure))
     cells = Cells(grid, exposure, grid.coverage())
-    columns, constants = as_numbers(given["covariates"], kept)
-    omissions += [f"the constant covariate {name} is dropped" for name in constants]
-    table = np.array([*columns.values()], float)
-    covariates = Covariates(tuple(columns), table) if columns else None
+    columns = as_numbers(given["covariates"], kept)
+    omissions += [f"the constant covariate {name} is dropped" for name in columns.constants]
+    covariates = None
+    if columns.names:
+        covariates = Covariates(columns.names, columns.values, columns.factor, columns.baselines)
     clusters = given["clusters"] and clusters_of(given["clusters"], kept, CUT_THEM)
     return Observed(counts, np.flatnonzero(kept), cells, tuple(omissions), covariates, clusters)

@@ -35,12 +35,12 @@ class Subcells(NamedTuple):
     parts: np.ndarray | None = None  # how many each cell has, if not 1
 
     def take(self, cells: Any) -> "Subcells":
-        """Select the subcells of some cells."""
+        """Select the subcells of some cells, in the order of those."""
         rows, parts = cells, self.parts
         if parts is not None:
-            chosen = np.zeros(len(parts), bool)
-            chosen[cells] = True
-            rows, parts = np.repeat(chosen, parts), parts[cells]
+            ends = parts.cumsum()[cells]
+            parts = parts[cells]
+            rows = np.arange(parts.sum()) + np.repeat(ends - parts.cumsum(), parts)
         return Subcells(self.centroids[rows], self.spreads[rows], self.weights[rows], parts)
 
     def totals(self, values: Any = 1.0) -> np.ndarray:

@@ -81,6 +81,7 @@ def bootstrap(
     """Return the resamples' statistics, at the data's dispersion, and their laws' parameters."""
     sampler, pools = data.sampler(null, model.orders, dispersion.inflation), None
     if data.overdispersed:
-        pools = Pools.of(expected_counts(data, null._repeated(1))[0] * (sampler.n / data.n))
+        n_pools = dispersion.dof + 1 + model.n_parameters + data.n_effects
+        pools = Pools.about(n_pools, expected_counts(data, null._repeated(1))[0])
     statistics, *parameters = plan.run(sampler, _Refit(model, measure, pools), bar)
     return [statistics * dispersion.scale, *parameters]

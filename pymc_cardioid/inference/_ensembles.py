@@ -11,27 +11,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..checks._arguments import Seed, check_integer
+from ..checks._arguments import Seed, check_integer, warn
 from ..checks._limits import MAX_RESAMPLES
 from ..checks._resampling import check_resampling
-from ..compute._parallel import StopFlag
+from ..compute._parallel import SERIAL_BLAS, StopFlag
 from ..compute._progress import ProgressBar
 from ..compute._resampling import Resampling
 from ..data._cell_counts import CellCounts, batch_size_for, fewer_events
-from ..data._clusters import joint_codes, pooling
+from ..data._clusters import ClusterTotals, joint_codes
 from ..data._counts import Counts
 from ..data._door import check_data
 from ..data._observations import Observations
+from ..data._points import Points
 from ..model._door import FreeModel, check_model
 from ..results._ensemble import Ensemble
 from ..results._gof import AnyFit
 from ._bootstrap import check_binned
+from ._curve_checks import missing_orders, unobserved_arcs, unobserved_part
 from ._fit import warn_about
 from ._sign_flips import unions_of
 from ._summary import fit_model
 
 # The least shape of a cluster's weight. Under it, one cluster would take nearly all.
 _LEAST_SHAPE = 0.1
+# A cluster of cells may be all that covers some part. With less weight, a refit is ill-conditioned.
+_LEAST_WEIGHT = 1e-3
 
 
 class Fitted(NamedTuple):
@@ -40,6 +44,14 @@ class Fitted(NamedTuple):
     data: Observations
     model: FreeModel
     fit: AnyFit
+
+    def counted(self) -> CellCounts:
+        """Return the data as counts in cells. Points are counted in fine ones."""
+        if isinstance(self.data, CellCounts):
+            return self.data
+        assert isinstance(self.data, Points)
+        max_order = max(self.model.highest_order, 10)
+        return Counts.from_events(self.data.x[0], max_order=max_order)._canonical
 
 
 def fit_on_low_sphere(x: Any, k: Any, mu: Any = None, sign: Any = None) -> Fitted:
@@ -51,6 +63,21 @@ def fit_on_low_sphere(x: Any, k: Any, mu: Any = None, sign: Any = None) -> Fitte
         )
     model = check_model(data, k, "ml", mu, sign)
     return Fitted(data, model, fit_model(data, model))
+
+
+def warn_about_curve(fitted: Fitted, subject: str = "") -> None:
+    """Warn of what is wrong with a fit, and of what makes the summaries of its curve wrong."""
+    warn_about(fitted.fit, subject)
+    data, law = fitted.counted(), fitted.fit.distribution
+    finding = fitted.fit._errors.finding
+    # Most faults of the counts look like missing orders too, and have had a better warning.
+    if not finding or finding.cause in ("dispersion", "empty region"):
+        with SERIAL_BLAS:
+            message = missing_orders(data, fitted.model, law, fitted.fit._errors.dispersion)
+        if message:
+            warn(subject + message, "missing orders")
+    if message := unobserved_part(data, law):
+        warn(subject + message, "unobserved")
 
 
 class EventSampler(NamedTuple):
@@ -84,26 +111,28 @@ class ClusterWeights(NamedTuple):
         # A weighted mean has the clusters' variance over 1 plus the sum of the shapes.
         total = self.n_clusters * rng.chisquare(dof, (count, 1)) / (dof + 1) - 1
         shapes = np.maximum(total / self.n_clusters, _LEAST_SHAPE)
-        return np.maximum(rng.gamma(shapes, 1 / shapes, (count, self.size)), 1e-9)
+        return np.maximum(rng.gamma(shapes, 1 / shapes, (count, self.size)), _LEAST_WEIGHT)
 
 
 @dataclass(frozen=True, eq=False)
 class ClusterSampler:
-    """Weighs each cluster's events, and the exposure too if the clusters are of cells."""
+    """Weighs each cluster's events, and its exposure too unless all the clusters share one."""
 
     rows: CellCounts
-    members: sparse.csr_array  # (clusters, rows): the counts, or 1 for a cluster's own cells
-    are_cells: bool
+    totals: ClusterTotals  # each cluster's counts, and its shares of the rows' exposures
+    to_unions: sparse.csr_array  # (unions, clusters), for the weights that groups draw together
+    has_own_exposure: bool
     weights: ClusterWeights
     batch_size: int
 
     def draw(self, count: int, rng: np.random.Generator) -> CellCounts:
-        rows, drawn = self.rows, np.ascontiguousarray(self.weights.draw(count, rng) @ self.members)
-        if not self.are_cells:
-            return CellCounts(drawn, rows.cells)
-        return CellCounts(
-            drawn * rows.values, rows.cells, regressors=rows.regressors, exposures=drawn
-        )
+        weights = self.weights.draw(count, rng) @ self.to_unions
+        values = np.ascontiguousarray(weights @ self.totals.counts)
+        exposures = None
+        if self.has_own_exposure:
+            exposures = np.ascontiguousarray(self.totals.means(weights))
+        rows = self.rows
+        return CellCounts(values, rows.cells, regressors=rows.regressors, exposures=exposures)
 
 
 def _refit(model: FreeModel, samples: Observations, stop: StopFlag) -> tuple[np.ndarray]:
@@ -113,7 +142,7 @@ def _refit(model: FreeModel, samples: Observations, stop: StopFlag) -> tuple[np.
 def _rows(fitted: Fitted) -> CellCounts:
     data, model, fit = fitted
     k, data = model.highest_order, data.adjusted(fit.distribution)
-    if data.clusters and data.clusters.cells is None:
+    if data.clusters and not data.clusters.repeat_the_pattern:
         rows = data.for_orders(model.orders).as_rows(model.orders)
         return replace(rows, clusters=None)  # The workers need none.
     return check_binned(data, k, "auto").coarse(k, model.orders).as_rows(model.orders)
@@ -129,15 +158,15 @@ def _cluster_samplers(groups: Sequence[Any], rng: np.random.Generator) -> list[C
     )
     samplers, batch_size = [], batch_size_for(max(one.values.size for one in rows))
     for (data, model, _), own, counts in zip(groups, numbers, rows, strict=True):
-        clusters, ones = data.clusters, np.ones(data.values.size)
-        members = clusters.split(ones, ones).counts
-        if counts.values.size < len(ones):
-            members = members @ pooling(data.neighbourhoods(model.highest_order)[0])
-        places = sparse.csr_array(
+        totals = data.clusters.totals(data.values[0], np.ones(data.values.size))
+        if counts.values.size < data.values.size:
+            totals = totals.pooled(data.neighbourhoods(model.highest_order)[0])
+        to_unions = sparse.csr_array(
             (np.ones(len(own)), (unions[own], np.arange(len(own)))), (size, len(own))
         )
+        has_own_exposure = not data.clusters.repeat_the_pattern
         samplers.append(
-            ClusterSampler(counts, places @ members, clusters.cells is None, weights, batch_size)
+            ClusterSampler(counts, totals, to_unions, has_own_exposure, weights, batch_size)
         )
     return samplers
 
@@ -164,11 +193,13 @@ def resample_fits(groups: Sequence[Fitted], plan: Resampling, bar: ProgressBar) 
         else:
             n = fewer_events(data.n, fit._errors.dispersion.inflation)
             samplers = [EventSampler(_rows(own[0]), n)]
-        for at, (_, model, fit), sampler in zip(members, own, samplers, strict=True):
+        for at, (data, model, fit), sampler in zip(members, own, samplers, strict=True):
             same_seed = plan._replace(rng=np.random.default_rng(seed))
             (draws,) = same_seed.run(sampler, functools.partial(_refit, model), bar)
             (estimate,) = fit.distribution._repeated(1).coefficients(model.orders)
-            ensembles[at] = Ensemble(draws, model.k, _fitted=estimate)
+            ensembles[at] = Ensemble(
+                draws, model.k, _fitted=estimate, _unobserved=unobserved_arcs(data)
+            )
     return [ensembles[at] for at in range(len(groups))]
 
 
@@ -207,6 +238,12 @@ def bootstrap_fit(
     Ensemble
         With ``band``, ``summary`` and ``compare``.
 
+    Warns
+    -----
+    DataWarning
+        As in `fit`. Also if the data have orders that `k` lacks, or if the curve's summaries rest
+        on a part of the sphere that was never observed.
+
     Examples
     --------
     >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(2000, random_state=1)
@@ -215,6 +252,6 @@ def bootstrap_fit(
     """
     plan = check_plan(n_resamples, rng, workers, progressbar)
     fitted = fit_on_low_sphere(x, k, mu, sign)
-    warn_about(fitted.fit)
+    warn_about_curve(fitted)
     with plan.bar() as bar:
         return resample_fits([fitted], plan, bar)[0]

@@ -1,5 +1,6 @@
 """The resamples for clusters: each one's residuals keep their size, and change sign at random."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,17 +9,25 @@ import numpy as np
 from ..compute._parallel import StopFlag, new_stop_flag
 from ..compute._progress import ProgressBar
 from ..compute._resampling import Resampling
+from ..compute._rows import TINY
+from ..compute._strata import pooling
 from ..data._cell_counts import CellCounts
-from ..data._clusters import Split, pooling
+from ..data._clusters import Clusters, ClusterTotals
 from ..data._design import Design
 from ..data._observations import Observations
 from ..distribution._laws import Law
-from ..model._score_test import Scores
-from ..model._slopes import Slopes
-from ._bootstrap import Measure
+from ..model._estimating_equations import EstimatingEquations
+from ..model._score_test import (
+    MANY_CLUSTERS,
+    ClusterScores,
+    ScoreStatistic,
+    expected_products,
+    whitening_of,
+)
+from ._bootstrap import Measure, count_reaching
+from ._pvalues import Outcome, PValue, choose_pvalue
 
-# Unions of independent clusters are independent too, and this many lose no power.
-_MOST_CLUSTERS = 2048
+_FLIPS_IN_A_FIT = 1_999
 
 
 class Signs(NamedTuple):
@@ -32,36 +41,72 @@ class Signs(NamedTuple):
 
 
 def unions_of(count: int, rng: np.random.Generator) -> np.ndarray:
-    """Deal out many clusters at random, since their order may follow their place."""
-    if count <= _MOST_CLUSTERS:
+    """Return the union of each cluster. Many are dealt out at random, which loses no power.
+
+    Unions of independent clusters are independent too.
+    """
+    if count <= MANY_CLUSTERS:
         return np.arange(count)
-    return np.r_[
-        np.arange(_MOST_CLUSTERS), rng.integers(_MOST_CLUSTERS, size=count - _MOST_CLUSTERS)
-    ]
+    return np.r_[np.arange(MANY_CLUSTERS), rng.integers(MANY_CLUSTERS, size=count - MANY_CLUSTERS)]
 
 
-@dataclass(frozen=True, eq=False)
-class _FlippedScores:
-    rows: np.ndarray
-
-    def __call__(self, signs: np.ndarray, stop: StopFlag) -> tuple[np.ndarray, ...]:
-        return signs @ self.rows, np.abs(signs.sum(axis=1)) == signs.shape[1]
+def _flipped(statistic: ScoreStatistic, signs: np.ndarray, stop: StopFlag) -> tuple[np.ndarray]:
+    return (statistic(signs),)
 
 
-def flip_scores(scores: np.ndarray, plan: Resampling, bar: ProgressBar) -> list[np.ndarray]:
-    """Return the standardised sum of each resample, and whether all its signs were the same."""
-    unions = unions_of(len(scores), plan.rng)
-    rows = Scores.of(np.column_stack([np.bincount(unions, column) for column in scores.T])).rows
-    return plan.run(Signs(len(rows)), _FlippedScores(rows), bar)
+def sign_flip_score_test(
+    scores: ClusterScores, plan: Resampling, bar: ProgressBar, side: float = 0
+) -> Outcome:
+    """Test that the clusters' scores have a mean of 0, by flipping their signs at random.
+
+    Past the reach of the resamples, the p-value comes from the statistic's limit law. If `side` is
+    not 0, there is one coefficient, and the test looks only for that sign of it.
+    """
+    statistic = ScoreStatistic.of(scores, side)
+    count = statistic.n_clusters
+    observed = float(statistic(np.ones((1, count)))[0])
+    limit = PValue(statistic.limit_pvalue(observed), "a weighted sum of chi-squares")
+    if count > MANY_CLUSTERS:
+        statistic = statistic.pooled(unions_of(count, plan.rng))
+    signs = Signs(statistic.n_clusters, batch_size=512)
+    (resampled,) = plan.run(signs, functools.partial(_flipped, statistic), bar)
+    hits = int(count_reaching(resampled, observed))
+    return Outcome(observed, resampled, choose_pvalue(hits, plan.n_resamples, limit, "sign flips"))
+
+
+def score_pvalue(scores: ClusterScores) -> float:
+    """Return the p-value of `sign_flip_score_test` under a fixed seed, since a fit takes none."""
+    plan = Resampling(_FLIPS_IN_A_FIT, np.random.default_rng(0), workers=1, progressbar=False)
+    return sign_flip_score_test(scores, plan, plan.bar()).pvalue.pvalue
+
+
+def _with_unshrunk_residuals(
+    counts: np.ndarray, clusters: Clusters, equations: EstimatingEquations
+) -> np.ndarray:
+    """Return counts whose residuals in each cluster of cells are as large as before the fit.
+
+    A fit takes up part of the residuals, and each resample's refit would take as much again. So a
+    cluster's residuals are multiplied by ``(I - H) ** -0.5``, where H is its block of the hat
+    matrix (Bell and McCaffrey, 2002, Survey Methodology 28, 169-181).
+    """
+    columns = whitening_of(equations.score_covariance).T @ equations.columns
+    totals = clusters.totals(counts, equations.means)
+    leverages, axes = np.linalg.eigh(expected_products(totals, columns, columns))
+    # What one cluster alone tells has a leverage of 1, and leaves no residual to restore.
+    leverages = np.clip(leverages, 1e-9, 0.99)
+    factors = ((1 - leverages) ** -0.5 - 1) / leverages
+    restored = np.matvec(axes, factors * np.vecmat(totals.scores(columns), axes))
+    return counts + equations.means * np.vecdot(restored[clusters.codes], columns.T)
 
 
 @dataclass(frozen=True, eq=False)
 class FlippedResiduals:
     """Measures the residuals of a fit, less what a refit to the flipped ones would take up."""
 
-    split: Split
-    steps: np.ndarray  # (clusters, parameters): each one's pull on the fit
-    derivatives: np.ndarray
+    observed: np.ndarray  # (cells,): the data's own residuals, after one Newton step
+    totals: ClusterTotals
+    steps: np.ndarray  # (clusters, parameters): each one's part of a Newton step
+    derivatives: np.ndarray  # (parameters, cells): of the means
     design: Design
     means: np.ndarray
     law: Law
@@ -71,30 +116,45 @@ class FlippedResiduals:
     def of(
         cls,
         data: Observations,
-        slopes: Slopes,
+        equations: EstimatingEquations,
         design: Design,
         groups: np.ndarray | None,
         law: Law,
         measure: Measure,
         rng: np.random.Generator,
     ) -> "FlippedResiduals":
-        """Take data whose exposure holds their effects, and the groups that are measured."""
+        """Take data whose exposure holds their effects, and the groups of cells to measure."""
         assert data.clusters
+        counts, means, strata = data.values[0], equations.means, equations.strata
+        step = equations.newton_step(equations.columns @ (counts - means))
+        observed = counts - means - step @ equations.derivatives()
         clusters = data.clusters.merged(unions_of(data.clusters.count, rng))
-        split = clusters.split(data.values[0], slopes.means)
-        steps, derivatives = slopes.step(split.scores(slopes.columns).T).T, slopes.derivatives()
-        means = slopes.means
+        if clusters.cells is None:
+            counts = _with_unshrunk_residuals(means + observed, clusters, equations)
+        totals = clusters.totals(counts, means)
+        steps = equations.newton_step(totals.scores(equations.columns).T).T
+        to_groups = pooling(np.arange(len(means)) if groups is None else groups)
+        derivatives = equations.derivatives() @ to_groups
+        if strata.codes is not None:  # Their rates take the place of the total, which is the first.
+            to_strata = pooling(strata.codes)
+            residuals = ((totals.counts - totals.loadings) @ to_strata).toarray()
+            steps = np.hstack([residuals / np.maximum(strata.sums(means), TINY), steps[:, 1:]])
+            of_rates = (to_strata.T * means) @ to_groups
+            derivatives = np.vstack([of_rates.toarray(), derivatives[1:]])
         if groups is not None:
-            split, design, cells = split.pooled(groups), design.merged(groups), pooling(groups)
-            derivatives, means = derivatives @ cells, means @ cells
-        return cls(split, steps, derivatives, design, means, law, measure)
+            totals, design = totals.pooled(groups), design.merged(groups)
+        observed, means = observed @ to_groups, means @ to_groups
+        return cls(observed, totals, steps, derivatives, design, means, law, measure)
+
+    def _measured(self, residuals: np.ndarray, stop: StopFlag) -> np.ndarray:
+        samples = CellCounts(self.means + residuals, self.design)
+        return self.measure(samples, self.law._repeated(len(residuals)), stop)
 
     def __call__(self, signs: np.ndarray, stop: StopFlag) -> tuple[np.ndarray, ...]:
-        values = self.means + self.split.residuals(signs) - signs @ self.steps @ self.derivatives
-        samples = CellCounts(values, self.design)
-        return (self.measure(samples, self.law._repeated(len(signs)), stop),)
+        residuals = self.totals.residuals(signs) - signs @ self.steps @ self.derivatives
+        return (self._measured(residuals, stop),)
 
     def run(self, plan: Resampling, bar: ProgressBar) -> tuple[np.ndarray, np.ndarray]:
-        """Return the statistics of the data, whose signs are all as they were, and of resamples."""
-        observed = self(np.ones((1, len(self.steps))), new_stop_flag())[0][0]
+        """Return the statistics of the data, and of the resamples."""
+        (observed,) = self._measured(self.observed[None], new_stop_flag())
         return observed, plan.run(Signs(len(self.steps), 32), self, bar)[0]

@@ -17,10 +17,10 @@ from ..model._cardioid import CardioidModel
 from ..model._covariance import Covariance, covariance
 from ..model._dispersion import Dispersion
 from ..model._door import FreeModel
+from ..model._estimating_equations import EstimatingEquations, to_concave_parameters
 from ..model._likelihood import gains
-from ..model._score_test import Scores, cluster_scores
+from ..model._score_test import ClusterScores, cluster_scores, orders_of_harmonics
 from ..model._series import SeriesModel
-from ..model._slopes import Slopes, in_t
 from ..residuals._causes import likeliest_cause
 from ..results._cardioid_fit import CountsFitResult, FitResult
 from ..results._effects import Effects
@@ -29,6 +29,7 @@ from ..results._gof import AnyFit
 from ..results._series_fit import SeriesFitResult
 from ..sphere._harmonics import spans, tangents
 from ..sphere._polynomials import harmonic_dimension, slope_at_one
+from ._sign_flips import score_pvalue
 
 # Above this many cells, the tests of the terms merge them.
 _MANY_CELLS = 200_000
@@ -101,22 +102,31 @@ def _pvalues_of_terms(
 
 
 def _pvalues_by_clusters(fitted: Observations, model: SeriesModel, law: Law) -> np.ndarray:
-    """Return the same from the clusters' scores."""
-    design, basis, pvalues = fitted.design(model.orders), model.basis, []
-    t = in_t(design, law, basis)[0]
-    for span in spans(model.orders, model.d).values():
-        is_own, rest = basis[:, span].any(axis=1), t.copy()
-        rest[span] = 0
-        scores = cluster_scores(fitted, design, rest, basis[~is_own], basis[is_own])
-        pvalues.append(Scores.of(scores).pvalue)
+    """Return the p-value of dropping each order, by the score test of the clusters."""
+    design, basis = fitted.design(model.orders), model.basis
+    t = to_concave_parameters(design, law, basis)[0]
+    pvalues = []
+    for order, span in spans(model.orders, model.d).items():
+        is_tested = basis[:, span].any(axis=1)
+        restricted = t.copy()
+        restricted[span] = 0
+        # The other orders are refitted by moments, which cannot hit a boundary.
+        nuisance = EstimatingEquations.at(
+            fitted, design, restricted, basis[~is_tested], by_moments=True
+        )
+        tested = basis[is_tested] @ design.deviations
+        scores = cluster_scores(fitted, nuisance, tested, np.full(len(tested), order))
+        pvalues.append(score_pvalue(scores))
     return np.array(pvalues)
 
 
-def signal_scores(data: Observations, model: FreeModel, null: Law) -> np.ndarray:
-    """Return each cluster's score for the model's coefficients, at a null."""
+def signal_scores(data: Observations, model: FreeModel, null: Law) -> ClusterScores:
+    """Return each cluster's score for the model's coefficients, at a null law."""
     data, basis = data.adjusted(null), model.basis
-    design = data.design(model.orders)
-    return cluster_scores(data, design, in_t(design, null, basis)[0], basis[:0], basis)
+    nuisance = EstimatingEquations.of_fit(data, null, model.orders, basis[:0], by_moments=True)
+    tested = basis @ data.design(model.orders).deviations
+    orders = orders_of_harmonics(model.orders, model.d)[np.abs(basis).argmax(axis=1)]
+    return cluster_scores(data, nuisance, tested, orders)
 
 
 def _moves(data: Observations, model: FreeModel, law: Law, values: np.ndarray) -> np.ndarray:
@@ -132,15 +142,37 @@ def covariance_of(
     """Take data whose exposure holds their fitted effects."""
     moves = model.jacobian(law)
     moves = moves[moves.any(axis=1)]  # At a rho of 0, mu moves nothing.
-    slopes = Slopes.of_fit(fitted, law, model.orders, moves, at_boundary=at_boundary)
-    return covariance(fitted, slopes, dispersion, functools.partial(_moves, fitted, model, law))
+    equations = EstimatingEquations.of_fit(fitted, law, model.orders, moves, by_moments=at_boundary)
+    return covariance(fitted, equations, dispersion, functools.partial(_moves, fitted, model, law))
 
 
 def _effects(fitted: Observations, cov: Covariance) -> Effects | None:
-    if not (own := fitted.regressors):
+    """Return the effects in the user's units, for data whose exposure holds them."""
+    regressors = fitted.regressors
+    if not regressors:
         return None
-    values = own.to_effects @ own.applied
-    return Effects(own.names, values, own.drift, own.is_finite, cov.effects, cov.effect_dofs)
+    names, drift, is_finite = regressors.names, regressors.drift, regressors.is_finite
+    values = regressors.to_effects @ regressors.applied
+    if absorbed := regressors.absorbed:
+        # What the combinations leave of the exposure's multiplier is the rate of each level.
+        assert isinstance(fitted, CellCounts)
+        assert fitted.tilt is not None
+        is_live = fitted.tilt > 0
+        logs = np.log(np.where(is_live, fitted.tilt, 1)) - regressors.applied @ regressors.columns
+        rates = regressors.strata.means(logs[None], 1.0 * is_live)[0] - values @ absorbed.means
+        names = names[: absorbed.first] + absorbed.names + names[absorbed.first :]
+        values = np.insert(values, absorbed.first, rates[1:] - rates[0])
+        drift = np.insert(drift, absorbed.first, absorbed.drift)
+        is_finite = np.insert(is_finite, absorbed.first, absorbed.is_finite)
+    return Effects(
+        names=names,
+        values=values,
+        drift=drift,
+        is_finite=is_finite,
+        variances=cov.effects,
+        dofs=cov.effect_dofs,
+        baselines=regressors.baselines,
+    )
 
 
 def fit_model(data: Observations, model: FreeModel) -> AnyFit:
@@ -160,7 +192,7 @@ def fit_model(data: Observations, model: FreeModel) -> AnyFit:
 
         def completed(errors: Errors) -> Errors:
             if spread.clustering:
-                pvalue = Scores.of(signal_scores(data, model, uniform_law(data.d))).pvalue
+                pvalue = score_pvalue(signal_scores(data, model, uniform_law(data.d)))
                 errors = errors._replace(clustering=spread.clustering, is_weak=pvalue > WEAK_LEVEL)
             finding = likeliest_cause(fitted, model, law, dispersion)
             return errors._replace(

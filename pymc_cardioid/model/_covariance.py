@@ -1,16 +1,17 @@
-"""The covariance of estimates, from the slopes of the rows. It knows no model."""
+"""The covariance of estimates, from their estimating equations. It knows no model."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..compute._rows import TINY
 from ..data._cell_counts import spread
 from ..data._observations import Observations
 from ..data._points import Points
 from ..sphere._harmonics import Orders, count_harmonics
 from ._dispersion import Dispersion
-from ._jackknife import Clustering, Refit, jackknife
-from ._slopes import Slopes
+from ._estimating_equations import EstimatingEquations
+from ._jackknife import Clustering, Parts, Refit, effective_numbers, jackknife, jackknife_of_strata
 
 
 class Covariance(NamedTuple):
@@ -20,7 +21,6 @@ class Covariance(NamedTuple):
     effects: np.ndarray
     effect_dofs: np.ndarray
     clustering: Clustering | None
-    moves: np.ndarray | None  # of the pattern, without each cluster
 
 
 def information_at_uniformity(data: Observations, orders: Orders) -> np.ndarray:
@@ -42,28 +42,72 @@ def inverse(information: np.ndarray) -> np.ndarray:
     return np.linalg.inv(information)
 
 
+def poisson_covariance(equations: EstimatingEquations) -> np.ndarray:
+    """Return the sandwich covariance of the parameters, all but the total, for Poisson counts."""
+    cov = inverse(equations.score_covariance)
+    if equations.by_moments and np.isfinite(cov).all():
+        bread = equations.newton_step(np.eye(len(cov)))
+        cov = bread @ equations.score_covariance @ bread.T
+    return cov[1:, 1:]
+
+
+def _level_derivatives(data: Observations, equations: EstimatingEquations) -> np.ndarray:
+    """Return how each absorbed effect falls with the other parameters, as (parameters, effects)."""
+    assert data.regressors
+    assert data.regressors.absorbed
+    derivatives = equations.stratum_derivatives[1:].copy()
+    of_effects = data.regressors.to_effects.T @ data.regressors.absorbed.means
+    derivatives[equations.pattern.stop - 1 :] += of_effects
+    return derivatives[:, 1:] - derivatives[:, :1]
+
+
 def covariance(
-    data: Observations, slopes: Slopes, dispersion: Dispersion, refit: Refit
+    data: Observations, equations: EstimatingEquations, dispersion: Dispersion, refit: Refit
 ) -> Covariance:
-    """Return that of the estimates that solve the equations of `slopes`."""
-    pattern, size = slopes.pattern, slopes.pattern.stop - 1
-    variance = slopes.variance()
-    cov = inverse(variance)
-    if slopes.even is not None and np.isfinite(cov).all():
-        bread = slopes.step(np.eye(len(cov)))
-        cov = bread @ variance @ bread.T
+    """Return the covariance of the estimates that solve the equations.
+
+    It is the sandwich for Poisson counts times the dispersion, or with clusters the jackknife's.
+    """
+    size = equations.pattern.stop - 1
+    independent = poisson_covariance(equations)
     # The rows of `targets` turn the parameters into what is reported.
-    targets = np.eye(len(cov))[1:]
+    targets = np.eye(len(independent))
     if data.regressors:
         targets = np.vstack([targets[:size], data.regressors.to_effects @ targets[size:]])
-    clustering = moves = None
-    dofs = np.full(len(targets), dispersion.dof if data.overdispersed else np.inf)
+    absorbed = data.regressors.absorbed if data.regressors else None
+
     if data.clusters:
-        independent = cov[pattern, pattern]
-        moves, sizes = jackknife(data.values[0], data.clusters, slopes, targets, refit)
-        cov, moves = moves.T @ moves, moves[:, :size]
-        effective = float(np.trace(cov[:size, :size] @ inverse(independent)))
-        clustering, dofs = Clustering.of(data, slopes, effective), np.maximum(sizes - 1, 1)
+        parts = Parts.of(data.values[0], data.clusters, equations)
+        deleted = jackknife(data.values[0], data.clusters, parts, equations, refit)
+        shifts = deleted.scaled_shifts(targets)
+        cov = shifts.T @ shifts
+        penalty = float(np.trace(cov[:size, :size] @ inverse(independent[:size, :size])))
+        clustering = Clustering.of(data, equations, penalty)
+        influence = targets[size:] @ deleted.influence
+        numbers = np.zeros(0)
+        if len(influence):
+            numbers = effective_numbers(data.clusters, deleted.totals, influence**2)
+        if absorbed:
+            derivatives = _level_derivatives(data, equations)
+            of_levels, level_numbers = jackknife_of_strata(parts, deleted.shifts, derivatives)
+            is_lost = (deleted.lost @ derivatives) ** 2 > 1e-6 * of_levels
+            of_levels[is_lost.any(axis=0)] = np.nan
+            numbers = np.insert(numbers, absorbed.first, level_numbers)
+        dofs = np.maximum(numbers - 1, 1)
     else:
-        cov = dispersion.inflation * targets @ cov @ targets.T
-    return Covariance(cov[:size, :size], np.diag(cov)[size:], dofs[size:], clustering, moves)
+        cov = dispersion.inflation * targets @ independent @ targets.T
+        clustering = None
+        if absorbed:
+            derivatives = _level_derivatives(data, equations)
+            of_rates = 1 / np.maximum(equations.strata.sums(equations.means), TINY)
+            of_others = (derivatives * (independent @ derivatives)).sum(axis=0)
+            of_levels = dispersion.inflation * (of_rates[1:] + of_rates[0] + of_others)
+        count = len(cov) - size + (len(absorbed.names) if absorbed else 0)
+        dofs = np.full(count, dispersion.dof if data.overdispersed else np.inf)
+
+    effects = np.diag(cov)[size:]
+    if absorbed:
+        effects = np.insert(effects, absorbed.first, of_levels)
+    return Covariance(
+        pattern=cov[:size, :size], effects=effects, effect_dofs=dofs, clustering=clustering
+    )

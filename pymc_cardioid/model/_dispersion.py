@@ -12,8 +12,9 @@ from ..data._observations import Observations
 from ..distribution._batches import LawBatch
 from ..distribution._laws import Law
 
-# Pearson's statistic is erratic in cells that expect under one event. They join pools of this many.
-_POOLED_EVENTS = 3.0
+# Pearson's statistic is erratic in cells that expect very few events, so those join pools of three.
+# The user's own cells keep the usual statistic unless they are far sparser than one event.
+_POOLED_EVENTS, _SPARSE, _VERY_SPARSE = 3.0, 1.0, 0.1
 # A dispersion is clearly over 1 if it is this large, and this unlikely for Poisson counts.
 _NOTABLE, _UNLIKELY = 1.1, 1e-4
 
@@ -25,16 +26,23 @@ class Pools(NamedTuple):
     starts: np.ndarray | None
 
     @classmethod
-    def of(cls, expected: np.ndarray) -> "Pools":
-        """Pool the cells that expect few events."""
-        if not (is_sparse := expected < 1).any():
+    def of(cls, expected: np.ndarray, fewest: float, size: float = _POOLED_EVENTS) -> "Pools":
+        """Join the cells that expect under `fewest` events into pools that expect `size`."""
+        is_sparse = expected < fewest
+        if not is_sparse.any():
             return cls(None, None)
         dense, sparse = np.flatnonzero(~is_sparse), np.flatnonzero(is_sparse)
         running = expected[sparse].cumsum()
-        count = int((running[-1] - 1) // _POOLED_EVENTS) + 1  # What is left over joins the last.
-        marks = np.searchsorted(running, _POOLED_EVENTS * np.arange(count))
+        count = int(running[-1] / size + 2 / 3)  # Under a third of a pool joins the last one.
+        marks = np.searchsorted(running, size * np.arange(count))
         starts = np.r_[np.arange(len(dense)), len(dense) + marks]
         return cls(np.r_[dense, sparse], starts if len(starts) else np.zeros(1, int))
+
+    @classmethod
+    def about(cls, count: float, expected: np.ndarray) -> "Pools":
+        """Return about so many pools or more, as resamples need to keep the data's freedom."""
+        size = expected.sum() / count
+        return cls.of(expected, min(size / 2, _SPARSE), min(size, _POOLED_EVENTS))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Add up the last axis within each pool."""
@@ -76,7 +84,9 @@ class Dispersion(NamedTuple):
         if not data.has_dispersion:
             return cls()
         n_parameters += data.n_effects
-        pools = Pools.of(expected := expected_counts(data, law._repeated(1))[0])
+        expected = expected_counts(data, law._repeated(1))[0]
+        are_the_users = data.given_cells and not data.given_cells.are_of_events
+        pools = Pools.of(expected, _VERY_SPARSE if are_the_users else _SPARSE)
         values, expected, overdispersed = pools(data.values[0]), pools(expected), data.overdispersed
         if (dof := len(expected) - 1 - n_parameters) < 1:
             if overdispersed:

@@ -24,6 +24,7 @@ FreeModel = CardioidModel | SeriesModel
 # The harmonics' variances are at most 1. Rounding leaves about 1e-16 of one that should be 0.
 _NOTHING = 1e-13
 _ENOUGH_ROWS = 10_000
+_FEWEST_CLUSTERS = 3
 # Indicators of months imitate 97.7 % of a yearly wave. The rest is its shape within a month.
 _BY_INDICATORS, _BY_ANY = 0.97, 0.999
 
@@ -74,38 +75,44 @@ def _lie_in_a_plane(centers: np.ndarray) -> bool:
     return is_flat(centers[:: 1 + len(centers) // 997]) and is_flat(centers)
 
 
-def _require_distinct_covariates(data: CellCounts, model: FreeModel, joint: np.ndarray) -> None:
-    """Refuse covariates that can imitate some wave of the pattern. `joint` is their `spread`."""
+def _require_distinct_covariates(data: CellCounts, model: FreeModel, total: np.ndarray) -> None:
+    """Refuse covariates that can imitate some wave of the pattern.
+
+    `total` is the covariance of the harmonics over the exposure.
+    """
     if not (regressors := data.regressors) or not data.n_effects:
         return
-    basis, mix = model.basis, regressors.to_standard
-    size = basis.shape[1]
-    sizes, axes = np.linalg.eigh(basis @ joint[:size, :size] @ basis.T)
-    waves = (axes[:, sizes > _NOTHING] / np.sqrt(sizes[sizes > _NOTHING])).T @ basis
-    among, against = mix @ joint[size:, size:] @ mix.T, mix @ joint[size:, :size] @ waves.T
-    for rows, limit in (
-        (regressors.is_indicator, _BY_INDICATORS),
-        (np.ones(len(mix), bool), _BY_ANY),
-    ):
-        cross = against[rows]
-        weights = np.linalg.lstsq(among[rows][:, rows], cross)[0]
-        shares, combinations = np.linalg.eigh(cross.T @ weights)
+    basis, mix, size = model.basis, regressors.to_standard, len(total)
+    variances, axes = np.linalg.eigh(basis @ total @ basis.T)
+    is_kept = variances > _NOTHING
+    waves = (axes[:, is_kept] / np.sqrt(variances[is_kept])).T @ basis
+    within = spread(data.design(model.orders), regressors)
+    by_strata = waves @ (total - within[:size, :size]) @ waves.T
+    among = mix @ within[size:, size:] @ mix.T
+    against = mix @ within[size:, :size] @ waves.T
+    every = np.ones(len(mix), bool)
+    for rows, limit in ((regressors.is_indicator, _BY_INDICATORS), (every, _BY_ANY)):
+        slopes = np.linalg.lstsq(among[rows][:, rows], against[rows])[0]
+        shares, combinations = np.linalg.eigh(by_strata + against[rows].T @ slopes)
         if shares[-1] > limit:
-            loadings = np.zeros((np.count_nonzero(shares > limit), len(mix)))
-            loadings[:, rows] = (weights @ combinations[:, shares > limit]).T
+            imitated = combinations[:, shares > limit]
+            loadings = np.zeros((imitated.shape[1], len(mix) + 1))
+            loadings[:, np.flatnonzero(rows)] = (slopes @ imitated).T
+            loadings[:, -1] = np.sqrt(np.diag(imitated.T @ by_strata @ imitated).clip(0))
+            names = (*regressors.names, regressors.absorbed.name if regressors.absorbed else "")
             raise ValueError(
-                f"These covariates repeat the pattern: {listed(regressors.names, loadings, 0.05)}. "
+                f"These covariates repeat the pattern: {listed(names, loadings, 0.05)}. "
                 f"They can imitate {min(shares[-1], 1):.1%} of one of its waves, so the two cannot "
                 "be told apart. Leave them out: the pattern takes the place of months or hours."
             )
 
 
-def require_clusters(data: Observations, size: int) -> None:
-    if data.clusters and data.clusters.count <= size:
+def require_clusters(data: Observations) -> None:
+    if data.clusters and data.clusters.count < _FEWEST_CLUSTERS:
         raise ValueError(
-            f"{data.clusters.count} clusters are too few for {size} coefficient(s). Their spread "
-            "gives the errors, so there must be more clusters than coefficients, and 10 or more is "
-            "best. Use fewer orders, or smaller clusters if those are independent too."
+            f"{data.clusters.count} clusters are too few. Their spread gives the errors, so there "
+            f"must be {_FEWEST_CLUSTERS} or more, and 10 or more is best. Use smaller clusters, if "
+            "those are independent too."
         )
 
 
@@ -113,8 +120,7 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
     cells, centers = data.given_cells, data.cells.centers
     if cells and cells.dates:
         require_resolution(cells.dates, cells.grid, model.highest_order)
-    joint = spread(design := data.design(model.orders), data.regressors)
-    information = joint[: len(design.mean), : len(design.mean)]
+    information = spread(data.design(model.orders), None)
     cause, size = f"These {len(centers):,} cell(s) cannot identify", model.n_parameters
     if model.mu is None and model.d == 2 and _lie_in_a_plane(centers):
         raise ValueError(f"{cause} mu, since they lie on one ring. Pass a known mu=, or add cells.")
@@ -127,8 +133,8 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
             "they are too few or too wide, or cover too little. Use fewer or lower orders, or "
             "finer cells."
         )
-    _require_distinct_covariates(data, model, joint)
-    require_clusters(data, len(model.basis))
+    _require_distinct_covariates(data, model, information)
+    require_clusters(data)
     if data.n <= (size := size + data.n_effects):
         raise ValueError(
             f"{data.n} event(s) cannot identify {size} parameters. "

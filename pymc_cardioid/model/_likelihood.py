@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._log_linear import fit_log_linear
+from ..compute._log_linear import LogLinear, fit_log_linear
+from ..compute._strata import Strata
 from ..compute._vectors import gram
 from ..data._observations import Observations
 from ..data._points import Points
@@ -36,6 +37,7 @@ class EffectsTerm(NamedTuple):
     deviations: np.ndarray
     shares: np.ndarray
     columns: np.ndarray
+    strata: Strata
     counts: np.ndarray
     latest: np.ndarray  # each sample's effects, from which its next search starts
 
@@ -45,11 +47,11 @@ class EffectsTerm(NamedTuple):
         if not data.n_effects and data.exposures is None:
             return None
         design = data.design(orders).select(orders)
-        start = np.zeros((len(data.values), data.n_effects))
         columns = data.regressors.columns if data.regressors else design.deviations[:0]
+        start = np.zeros((len(data.values), len(columns)))
         shares = design.shares if data.exposures is None else design.shares * data.exposures
         shares = np.broadcast_to(shares, data.values.shape)
-        return cls(design.deviations, shares, columns, data.values, start)
+        return cls(design.deviations, shares, columns, data.strata, data.values, start)
 
     def add_to(self, total: Derivatives, t: np.ndarray, samples: np.ndarray) -> None:
         """Add the term, and its derivatives if `total` has room for them."""
@@ -57,16 +59,28 @@ class EffectsTerm(NamedTuple):
         for rows in (slice(top, top + height) for top in range(0, len(t), height)):
             counts, shares = self.counts[own := samples[rows]], self.shares[own]
             weights = np.maximum(1 + t[rows] @ self.deviations, _FLOOR) * shares
-            found = fit_log_linear(weights, self.columns, counts, self.latest[own])
+            found = fit_log_linear(weights, self.columns, self.strata, counts, self.latest[own])
             self.latest[own], events = found.effects, counts.sum(axis=1)
             total.gain[rows] += events * found.gain
             if total.score.size:
-                weights = found.tilts * shares
-                slope = (weights @ self.deviations.T)[:, None]
-                cross = gram(self.columns, weights, self.deviations) - found.mean[..., None] * slope
-                bend = slope.mT * slope + cross.mT @ np.linalg.solve(found.cov, cross)
-                total.score[rows] -= events[:, None] * slope[:, 0]
-                total.information[rows] -= events[:, None, None] * bend
+                gradient, curvature = self._derivatives(found, weights, shares)
+                total.score[rows] -= events[:, None] * gradient
+                total.information[rows] -= events[:, None, None] * curvature
+
+    def _derivatives(
+        self, found: LogLinear, weights: np.ndarray, shares: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return minus the term's gradient in t, and its Hessian, for each event.
+
+        The Hessian has one part from the strata's rates, and one from the effects.
+        """
+        strata, fitted, exposures = self.strata, found.tilts * weights, found.tilts * shares
+        sums = strata.weighted_sums(self.deviations, exposures)
+        means = sums / np.maximum(strata.sums(fitted), _FLOOR)[:, None]
+        crossed = gram(self.columns, exposures, self.deviations)
+        crossed -= strata.weighted_sums(self.columns, fitted) @ means.mT
+        of_effects = crossed.mT @ np.linalg.solve(found.cov, crossed)
+        return sums.sum(axis=-1), means @ sums.mT + of_effects
 
 
 class Likelihood(NamedTuple):

@@ -13,7 +13,7 @@ from ..distribution._series import series_of_coefficients
 from ..results._ensemble import Ensemble
 from ..sphere._coordinates import circle_points
 from ._rates import binned_rates
-from ._style import GROUPS, REFERENCE, get_axes
+from ._style import GROUPS, REFERENCE, UNOBSERVED, get_axes
 
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
@@ -67,8 +67,24 @@ def _draw_rates(
     ax.errorbar(places, heights / scale, np.nan_to_num(errors) / scale, **style)
 
 
+def _shade_unobserved(ax: Any, ensembles: dict[Any, Ensemble], scale: float) -> None:
+    """Shade the arcs in which a curve has no data."""
+    labelled = set()
+    for name, ensemble in ensembles.items():
+        label = "unobserved" if len(ensembles) == 1 else f"{name}: unobserved"
+        for start, end in () if ensemble._unobserved is None else ensemble._unobserved:
+            for turn in (0, math.tau):  # An arc may run past the end of the axis.
+                ends = np.clip([start - turn, end - turn], 0, math.tau) * scale
+                if ends[1] > ends[0]:
+                    shown = None if label in labelled else label
+                    ax.axvspan(*ends, color=UNOBSERVED, alpha=0.35, lw=0, zorder=0, label=shown)
+                    labelled.add(label)
+
+
 def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any = None) -> Any:
     """Plot curves of the circle with their 95 % bands, and the overlap if there are two.
+
+    A part of the circle that a fit's data never covered is shaded grey.
 
     Parameters
     ----------
@@ -105,6 +121,7 @@ def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any =
             nudge = 0.4 * ((rank + 0.5) / len(ensembles) - 0.5)
             _draw_rates(ax, data[name], ensemble, scale, nudge, color=color, marker=_MARKERS[own])
             line.set(marker=_MARKERS[own], markevery=[], ms=4, mfc="white")
+    _shade_unobserved(ax, ensembles, scale)
     if len(curves) == 2:
         shared = np.minimum(*curves)
         label = f"overlap, {shared[1:].mean() * turn:.2f}"

@@ -228,7 +228,9 @@ def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
     else:
         is_of_scores = result.fit.n_clusters is not None
         ax.set_xlabel(
-            "Q of the clusters' scores" if is_of_scores else "twice the gain in log-likelihood"
+            "score statistic of the clusters"
+            if is_of_scores
+            else "twice the gain in log-likelihood"
         )
     ax.set_ylabel(draws)
     ax.legend(framealpha=0.9)

@@ -116,7 +116,7 @@ def binned_rates(counts: Counts, data: CellCounts, dist: Law | None, fine: int) 
     heights, variances = events / np.maximum(even, TINY), np.maximum(events, 1)
     if data.clusters:
         means = _even_counts(data, dist) * heights[bars]
-        variances = data.clusters.split(data.values[0], means).pooled(bars).variances()
+        variances = data.clusters.totals(data.values[0], means).pooled(bars).variances()
     elif data.overdispersed:  # Without a law, the spread between the bars may be all pattern.
         variances = variances * (Dispersion.of(data, dist, 0).inflation if dist else np.nan)
     seen = even > 0

@@ -23,6 +23,7 @@ CHECKS: dict[str, Callable[[Residuals], str | None]] = {
     "trend": _dependence.trend,
     "correlation": _dependence.correlation,
     "outliers": _dependence.outliers,
+    "growing variance": _dependence.growing_variance,
     "dispersion": _dependence.dispersion,
 }
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..compute._parallel import new_stop_flag
+from ..compute._rows import TINY
 from ..compute._vectors import weighted_fit
+from ..model._dispersion import pearson
 from ..model._likelihood import gains
 from ..sphere._grids import Arcs, Tiling, centers_of, ring_to_nested
 from ..sphere._harmonics import harmonics
@@ -52,21 +54,40 @@ def _waves(tiling: Tiling, orders: tuple[int, ...]) -> np.ndarray:
     return harmonics(centers_of(tiling.cells(np.arange(tiling.size))), orders, axis=0)
 
 
+def _is_at_edge(numbers: np.ndarray, level: int) -> np.ndarray:
+    """Tell which pixels touch two or more that are cut. One corner alone hardly ever matters."""
+    blocks, sizes = np.unique(numbers >> 4, return_counts=True)
+    nearby = np.setdiff1d(Tiling(2, level - 2).with_neighbours(blocks), blocks[sizes == 16])
+    cut = (16 * nearby[:, None] + np.arange(16)).ravel()
+    around = Tiling(2, level).neighbours(cut[~np.isin(cut, numbers)])
+    around, touches = np.unique(around, return_counts=True)
+    return np.isin(numbers, around[touches > 1])
+
+
 def partial_pixels(residuals: Residuals) -> str | None:
-    """Compare the pixels that are surely at the mask's edge with those around them."""
+    """Compare the pixels at the mask's edge with the others in their block of 16."""
     grid, pixels = residuals.pixels, residuals.levels[0]
-    if not grid or residuals.cells.coverage == 1 or len(residuals.levels) < 2:
+    if not grid or residuals.cells.coverage == 1 or grid.nside < 4:
         return None
-    parents = residuals.levels[1]
-    sizes = np.diff(np.searchsorted(pixels.keys, parents.keys << 2), append=len(pixels.keys))
-    # Only the blocks of 16 that hold such pixels take part.
-    blocks = np.cumsum(np.diff(parents.keys >> 2, prepend=0) > 0)
-    rows = np.flatnonzero(np.bincount(blocks, sizes < 4)[blocks] > 0)
-    blocks, is_edge, counts, means = (part[rows] for part in (blocks, sizes < 4, *parents[1:3]))
-    shares = np.bincount(blocks, means * is_edge) / np.maximum(np.bincount(blocks, means), 1e-300)
-    contrasts = is_edge - shares[blocks]
+    is_edge = _is_at_edge(pixels.keys, grid.nside.bit_length() - 1)
+    blocks = np.cumsum(np.diff(pixels.keys >> 4, prepend=0) > 0)
+    rows = np.flatnonzero(np.bincount(blocks, is_edge)[blocks] > 0)
+    blocks, is_edge, counts, means = (
+        part[rows] for part in (blocks, is_edge, pixels.counts, pixels.means)
+    )
+
+    def in_block(values: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        return (np.bincount(blocks, values) / np.maximum(np.bincount(blocks, totals), TINY))[blocks]
+
+    contrasts = is_edge - in_block(means * is_edge, means)
     lack, information = -contrasts @ counts, contrasts**2 @ means
-    noise = 4.3 * math.sqrt(residuals.spread * information)
+    # Partial pixels raise the dispersion themselves, and bend the fit. So the noise is that of the
+    # other pixels, around their own block's rate, if they are enough to tell.
+    inner_means = means * in_block(counts * ~is_edge, means * ~is_edge)
+    spread, dof = residuals.spread, np.count_nonzero(~is_edge) - len(np.unique(blocks[~is_edge]))
+    if dof >= 15 and np.median(means) > 10 * spread:
+        spread = max(float(pearson(counts[~is_edge], inner_means[~is_edge])) / dof, 1)
+    noise = -special.stdtrit(max(dof, 15), 1e-5) * math.sqrt(spread * information)
     if not information or lack <= max(noise, 0.02 * information):
         return None
     return (

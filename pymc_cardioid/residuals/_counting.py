@@ -137,12 +137,36 @@ def _lone_zeros(residuals: Residuals) -> int:
     return int(np.count_nonzero(surprises[is_zero] > _OVERWHELMING))
 
 
-def empty_region(residuals: Residuals) -> str | None:
+def _design_effect(residuals: Residuals) -> float:
+    """Return how much more clusters of events vary, over large regions, than independent events.
+
+    Sites that each have a sharp peak can leave a region empty by chance.
+    """
     clusters = residuals.data.clusters
-    if residuals.counts.all() or (clusters and clusters.cells is not None):
+    if not clusters or clusters.cells is None:
+        return 1.0
+    order, _ = residuals.cells.sequence
+    regions = np.empty(len(residuals.counts), int)
+    # Eight stretches of neighbouring cells, which have about equal numbers of events.
+    before = residuals.counts[order].cumsum() - residuals.counts[order]
+    regions[order] = np.minimum(8 * before // residuals.data.n, 7)
+    pooled = np.bincount(regions, residuals.counts)
+    means = (
+        residuals.even
+        * (pooled / np.maximum(np.bincount(regions, residuals.even), 1e-300))[regions]
+    )
+    variances = clusters.totals(residuals.counts, means).pooled(regions).variances()
+    is_known = np.isfinite(variances) & (pooled > 0)
+    return (
+        max(variances[is_known].sum() / pooled[is_known].sum(), 1) if is_known.any() else math.inf
+    )
+
+
+def empty_region(residuals: Residuals) -> str | None:
+    if residuals.counts.all():
         return None
     evidence, share = _largest_void(residuals)
-    if evidence > _STRONG:
+    if evidence > _STRONG and evidence > _STRONG * _design_effect(residuals):
         found = (
             f"One region, with about {share:.0%} of the exposure, is empty: it has no events at all"
         )

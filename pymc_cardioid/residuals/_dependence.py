@@ -5,11 +5,13 @@ import math
 import numpy as np
 from scipy import special
 
-from ..model._slopes import Slopes
+from ..model._estimating_equations import EstimatingEquations
 from ._residuals import Blocks, Residuals, sampled
 
 _TREND_BLOCKS = 20
 _UNLIKELY, _SIGMAS = 1e-4, 4.0
+# Variances that are too small by this factor make a test at 5 % reject about 8 %.
+_NOTABLE_RATIO = 1.2
 
 
 def trend(residuals: Residuals) -> str | None:
@@ -17,8 +19,9 @@ def trend(residuals: Residuals) -> str | None:
     data, turns, model, law = residuals.data, residuals.turns, residuals.model, residuals.law
     if turns is None:
         return None
-    slopes = Slopes.of_fit(data, law, model.orders, model.free_moves(law), at_boundary=True)
-    (time,) = slopes.unexplained((turns - turns.mean())[None])
+    jacobian = model.free_moves(law)
+    equations = EstimatingEquations.of_fit(data, law, model.orders, jacobian, by_moments=True)
+    (time,) = equations.efficient_columns((turns - turns.mean())[None])
     means, gaps = residuals.means, residuals.counts - residuals.means
     if (information := means @ time**2) < 1e-6 * data.n * turns.var():
         return None  # A covariate is the trend.
@@ -83,6 +86,37 @@ def correlation(residuals: Residuals) -> str | None:
         f"Neighbouring cells vary together around the fit, with a correlation of up to "
         f"{strength:.2f}. Errors and p-values are then too small, even with overdispersed=True. "
         f"Pass clusters=, such as {examples}. If the pattern has finer detail, add orders."
+    )
+
+
+def growing_variance(residuals: Residuals) -> str | None:
+    """Look for a dispersion that grows with the cells' size, where the large cells weigh most.
+
+    The errors need the mean of the squared Pearson residuals with each cell weighted by its size,
+    but Pearson's dispersion weighs all the cells alike.
+    """
+    data, dispersion = residuals.data, residuals.dispersion
+    if data.clusters or not (data.overdispersed or dispersion.is_overlooked):
+        return None
+    # A residual says little where under one event is expected.
+    is_used = residuals.means >= 1
+    counts, means, sizes = (
+        sampled(part[is_used]) for part in (residuals.counts, residuals.means, residuals.even)
+    )
+    squares = (counts - means) ** 2 / means
+    if len(squares) < 20 or np.ptp(sizes) < 0.2 * sizes.mean() or not np.ptp(squares):
+        return None
+    ratio = np.average(squares, weights=sizes) / max(squares.mean(), 1)
+    ranks = np.argsort(np.argsort(sizes, kind="stable"))
+    # With ranks, no single large residual can pass for a trend.
+    sigmas = np.corrcoef(ranks, np.sqrt(squares))[0, 1] * math.sqrt(len(ranks))
+    if ratio < _NOTABLE_RATIO or sigmas < _SIGMAS - 0.5:
+        return None
+    return (
+        "The variance of the counts grows faster than their mean: the large cells, which decide "
+        f"the fit, have {ratio:.1f} times the average dispersion. Errors and p-values are then too "
+        "small, even with overdispersed=True. Pass clusters=, such as years, or a label of its own "
+        "for each row if the rows are independent."
     )
 
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..compute._vectors import lengths
+from ..distribution._batches import SeriesBatch
 from ..sphere._extremes import even_nodes
 from ..sphere._harmonics import Orders, expand, harmonics, moved_along, uphill
 
@@ -51,9 +53,52 @@ class Curves(NamedTuple):
 
     def overlaps(self, other: "Curves") -> np.ndarray:
         """Return the area under the lower of each pair of densities."""
-        nodes = even_nodes(max(*self.orders, *other.orders, _NODE_ORDER[self.d]), self.d)
-        pairs = zip(self.blocks(nodes), other.blocks(nodes), strict=True)
-        return np.concatenate([1 - np.abs(a - b).mean(axis=1) / 2 for a, b in pairs]).clip(0, 1)
+        return (1 - self.less(other).distances()).clip(0, 1)
+
+    def less(self, other: "Curves") -> "Curves":
+        """Return curves whose coefficients are the differences between these and the others'."""
+        orders = tuple(sorted({*self.orders, *other.orders}))
+        first, second = (SeriesBatch(*one).coefficients(orders) for one in (self, other))
+        return Curves(first - second, orders, self.d)
+
+    def distances(self) -> np.ndarray:
+        """Return half of the L1 distance of each curve from the uniform one."""
+        nodes = even_nodes(max(*self.orders, _NODE_ORDER[self.d]), self.d)
+        return np.concatenate([np.abs(block - 1).mean(axis=1) / 2 for block in self.blocks(nodes)])
+
+
+def overlap_with_interval(first: Curves, second: Curves, level: float) -> np.ndarray:
+    """Return the overlap of two fits and the ends of its interval, from their bootstraps.
+
+    Each set of curves has the fit first, and then its resamples. One less the overlap is a
+    distance, which noise can only increase, so percentiles would miss. This inverts a test. A
+    distance t is kept if the observed one is within the central quantiles of the distance of
+    ``t * shape + error``. The shape is the fitted difference, scaled to a distance of 1, and the
+    errors are the resamples' differences less the fitted one.
+    """
+    differences = first.less(second)
+    fitted = differences.coefficients[0]
+    errors = differences.coefficients[1:] - fitted
+    observed = float(differences.take([0]).distances()[0])
+    if not observed:
+        return np.ones(3)
+
+    def excess(distance: float, share: float) -> float:
+        curves = differences._replace(coefficients=distance / observed * fitted + errors)
+        return float(np.quantile(curves.distances(), share, method="weibull")) - observed
+
+    def crossing(share: float, low: float, high: float) -> float:
+        """Return the distance, between two bounds, at which a quantile passes the observed one."""
+        if excess(low, share) >= 0:
+            return low
+        if excess(high, share) <= 0:
+            return high
+        return float(optimize.brentq(excess, low, high, args=(share,), xtol=1e-5))
+
+    # The bounds always keep the estimate.
+    least = crossing((1 + level) / 2, 0, observed)
+    greatest = crossing((1 - level) / 2, observed, max(observed, 1))
+    return (1 - np.array([observed, greatest, least])).clip(0, 1)
 
 
 def shortest_arc(estimate: float, draws: np.ndarray, level: float, turn: float) -> list[float]:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..compute._stored import record
-from ..data._covariates import listed
+from ..data._covariates import Covariates, listed
 
 _MOST_PRINTED = 30
 
@@ -22,6 +22,17 @@ class Effects(NamedTuple):
     is_finite: np.ndarray
     variances: np.ndarray
     dofs: np.ndarray
+    baselines: tuple[str, ...] | None = None  # the first levels; None in results of format 3
+
+    def unseen_levels(self, covariates: Covariates) -> list[str]:
+        """Return the levels of other counts that these effects lack, in their own covariates."""
+        known = {*self.names, *(covariates.baselines if self.baselines is None else self.baselines)}
+        categorical = {name.partition("[")[0] + "[" for name in self.names if name.endswith("]")}
+        return [
+            name
+            for name in (*covariates.baselines, *covariates.names)
+            if name.startswith(tuple(categorical)) and name not in known
+        ]
 
     def table(self) -> pd.DataFrame:
         """Return the estimates, with Wald's 95 % intervals and p-values."""

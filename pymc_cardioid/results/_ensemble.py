@@ -18,7 +18,7 @@ from ..sphere._coordinates import circle_angles
 from ..sphere._extremes import even_nodes
 from ..sphere._harmonics import Orders, dimension_of, harmonics
 from ..sphere._polynomials import log_area
-from ._curves import Curves, shortest_arc
+from ._curves import Curves, overlap_with_interval, shortest_arc
 from ._fit import Interval
 
 _DRAW_AXES = ("chain", "draw", "sample")
@@ -77,6 +77,7 @@ class Ensemble(Stored):
     coefficients: np.ndarray
     k: Any
     _fitted: np.ndarray | None = field(default=None, kw_only=True)  # if the draws are a bootstrap's
+    _unobserved: np.ndarray | None = field(default=None, kw_only=True)  # arcs, as (start, end)
 
     def __post_init__(self) -> None:
         k = check_orders(self.k, 1) if is_series(self.k) else check_order(self.k)
@@ -139,7 +140,8 @@ class Ensemble(Stored):
 
         The overlap is the area under the lower density. The shift goes from this peak to the
         other's the short way, in `unit` or else radians. On S^2 it is the angle between them.
-        Neither is a test: noise alone takes the overlap under 1. Use `compare_groups` for that.
+        Noise alone takes an overlap under 1, so for a bootstrap its interval inverts a test. To
+        test whether the curves differ, use `compare_groups`.
         """
         if not isinstance(other, Ensemble):
             raise TypeError(f"other must be an Ensemble; got {type(other).__name__}.")
@@ -159,8 +161,10 @@ class Ensemble(Stored):
             cosines = np.vecdot(start, end)
             shifts = np.arccos(np.clip(cosines if copies % 2 else np.abs(cosines), -1, 1))
             shift = _angle_interval(start, end, shifts, level, is_axial=not copies % 2)
-        biased = self if self._fitted is not None else other
-        overlap = biased._interval(pair[0].overlaps(pair[1]), level)
+        if self._fitted is None and other._fitted is None:
+            overlap = self._interval(pair[0].overlaps(pair[1]), level)
+        else:
+            overlap = overlap_with_interval(pair[0], pair[1], level)
         return _table({"overlap": overlap, "peak_shift": scale * np.array(shift)})
 
     @property

@@ -234,10 +234,14 @@ class Tiling(NamedTuple):
             return Pixels(numbers, 2**self.level, nest=True)
         return Arcs(numbers * (math.tau / self.size), np.full(len(numbers), math.tau / self.size))
 
-    def with_neighbours(self, numbers: np.ndarray) -> np.ndarray:
-        """Return these numbers, and those of the cells around them, in order."""
+    def neighbours(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the cells around these, each as often as it touches one of them."""
         if self.d == 1:
-            return np.unique((numbers + np.array([[-1], [0], [1]])) % self.size)
+            return np.r_[numbers - 1, numbers + 1] % self.size
         with np.errstate(invalid="ignore"):  # A few pixels have only seven neighbours.
             around = _healpix().neighbours(numbers, 2**self.level, order="nested")
-        return np.union1d(numbers, around[around >= 0])
+        return around[around >= 0]
+
+    def with_neighbours(self, numbers: np.ndarray) -> np.ndarray:
+        """Return these numbers, and those of the cells around them, in order."""
+        return np.union1d(numbers, self.neighbours(numbers))

@@ -71,6 +71,15 @@ CUT, COVERED = (
 )
 COVERED = COVERED / np.bincount(xyz_to_healpix(*NODES.T, 8))
 IN_BURSTS = X[:4000].repeat(5, axis=0)
+TOWNS = np.outer([20, 2000], Counts.from_dates(np.ones(120), MONTHS, period="year").expected(LAW))
+TOWNS = _rng.poisson(TOWNS.ravel() * _rng.lognormal(0, 0.14, 240))
+SHIFT = ((TIMES - pd.Timestamp("2024")) // pd.Timedelta("8h")).astype(str)
+SHIFT_STARTS = pd.Series(pd.date_range("2024", periods=150, freq="8h"), np.arange(150).astype(str))
+
+
+def two_towns(names=("a", "b"), **options):
+    dates, covariates = MONTHS[np.arange(240) % 120], {"town": np.repeat(names, 120)}
+    return Counts.from_dates(TOWNS, dates, period="year", covariates=covariates, **options)
 
 
 def weekly(day, **options):
@@ -199,7 +208,7 @@ CASES = [
     ("there must be several", lambda: events(clusters=0 * SITE), lambda: events(clusters=SITE)),
     (
         "clusters are too few",
-        lambda: pc.fit(events(clusters=SITE % 4), (1, 2)),
+        lambda: pc.fit(events(clusters=SITE % 2)),
         lambda: events(clusters=SITE % 4),
         lambda: pc.fit(events(clusters=SITE), (1, 2)),
     ),
@@ -462,5 +471,26 @@ CASES = [
         )
         for step in (0.025, 0.1, 1)
     ],
+    (
+        "Pass clusters= in its place",
+        lambda: events(weights=np.ones(N), overdispersed=True),
+        lambda: events(weights=np.ones(N), clusters=SITE),
+    ),
+    (
+        "grows faster than their mean",
+        lambda: pc.fit(two_towns(overdispersed=True)),
+        lambda: two_towns(clusters=np.tile(MONTHS.year, 2)),
+        lambda: two_towns(clusters=np.arange(240)),
+    ),
+    (
+        "which the fit never saw",
+        lambda: two_towns(["another", "b"]).expected(pc.fit(two_towns(clusters=np.arange(240)))),
+        lambda: near(two_towns(["another", "b"]).expected(LAW)[:120].sum() / TOWNS[:120].sum(), 1),
+    ),
+    (
+        "Give each cluster its own windows",
+        lambda: windows(clusters=SHIFT),
+        lambda: windows(clusters=SHIFT, start=SHIFT_STARTS, end=SHIFT_STARTS + pd.Timedelta("8h")),
+    ),
     ("count rounded times", lambda: pc.fit(windows(TIMES.floor("5min"))), lambda: dated(HOURLY)),
 ]

@@ -44,7 +44,7 @@ DRAWS = xr.DataArray(
     dims=("draw", "site", "coefficient"),
 )
 MORE = np.vstack([X, LAW.rvs(1, 2)])
-THIRDS = np.arange(36) % 3
+SHARP = pc.spherical_cardioid(MU, [RHO, 0.3, 0.3], (1, 2, 3)).rvs(N, 1)
 THREE, FOUR = (np.histogram(HOURS, count, (0, 24))[0] for count in (3, 4))
 
 
@@ -83,11 +83,6 @@ def halves(make=Counts.from_events, **options):
 
 def interleaved(**options):
     return {at: bins(where=at == BINS % 2, **options) for at in (0, 1)}
-
-
-def with_clusters(labels):
-    blank = bins(np.ones(36), 8 * np.arange(37), clusters=labels)
-    return {seed: blank.simulate(LAW, N, seed) for seed in (1, 2)}
 
 
 CASES = [
@@ -284,7 +279,7 @@ CASES = [
         lambda: pc.fit(FULL[2]).mu_cap().contains(POLE),
         lambda: signal(FULL[2]).mu_cap(),
         lambda: checked(FULL[3], n_resamples=19, n_directions=8, directions="uniform").mu_cap(),
-        lambda: covers(ensemble(FULL[1], (1, 2)), MU, 1 / np.pi),
+        lambda: covers(despite_warnings(ensemble, FULL[1], (1, 2)), MU, 1 / np.pi),
     ),
     (
         "n_resamples=39 or more",
@@ -428,18 +423,14 @@ CASES = [
         )
         for one in ({}, {"clusters": BINS})
     ],
+    ("until this warning stops", lambda: ensemble(SHARP), lambda: ensemble(SHARP, (1, 2, 3, 4, 5))),
     (
-        "compare fewer groups at once",
-        lambda: are_alike(
-            {at: Counts.from_events(X[at::4], clusters=np.arange(N // 4) % 5) for at in range(4)}
+        "only its band, where there were data",
+        lambda: ensemble(bins(where=BINS < 12)),
+        lambda: covers(
+            despite_warnings(ensemble, bins(where=BINS < 12)),
+            pc.from_angles(9, unit=24),
+            LAW.pdf(pc.from_angles(9, unit=24)),
         ),
-        lambda: are_alike(halves(clusters=np.arange(N // 2) % 5)),
-    ),
-    (
-        "each cover the pattern",
-        lambda: despite_warnings(
-            are_alike, with_clusters(np.where(THIRDS == 0, 0, 1 + np.arange(36) // 3)), by_fits=True
-        ),
-        lambda: are_alike(with_clusters(np.arange(36) // 3), by_fits=True),
     ),
 ]

@@ -134,6 +134,7 @@ def test_draws_with_named_dimensions():
 @pytest.mark.parametrize(
     ("m", "overlap"), [(2, 0.4493), (3, 0.4871), (4, 0.4388), (6, 0.3946), (8, 0.3854)]
 )
+@pytest.mark.filterwarnings("ignore:Group .macaque.*orders that k lacks")
 def test_the_overlap_of_tigers_and_macaques(survey_file, m, overlap):
     table = pd.read_csv(survey_file("kerinci.csv")).query("zone == 2")
     groups = {

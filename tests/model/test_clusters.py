@@ -85,13 +85,26 @@ def test_many_light_clusters_of_independent_counts_give_the_usual_errors():
     assert_allclose([own.se_rho, own.se_mu], [plain.se_rho, plain.se_mu], rtol=0.05)
 
 
-def test_q_and_its_tail():
+def by_hand(x, site, orders):
+    """Return the statistic of sites on the circle, and the eigenvalues of its limit law."""
+    turns = np.asarray(x) @ [1, 1j]
+    scores = []
+    for k in orders:
+        waves = pd.DataFrame({"cos": (turns**k).real, "sin": (turns**k).imag})
+        sums = waves.groupby(np.asarray(site)).sum().to_numpy()
+        scores.append(sums / np.sqrt((sums**2).sum() / 2))
+    scores = np.hstack(scores)
+    return (scores.sum(axis=0) ** 2).sum(), np.linalg.eigvalsh(scores.T @ scores)
+
+
+def test_the_statistic_and_its_tail():
     x, site = sites(4)
-    scores = pd.DataFrame(x).groupby(site).sum().to_numpy()
-    q = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0))
+    statistic, (small, large) = by_hand(x, site, [1])
     test = pc.likelihood_ratio_test(pc.Counts.from_events(x, clusters=site), **QUIET)
-    assert test.statistic == pytest.approx(q, rel=1e-3)
-    assert test.pvalue == pytest.approx(stats.beta(1, 9).sf(q / 20), rel=0.02)
+    assert test.statistic == pytest.approx(statistic, rel=1e-3)
+    angles = np.linspace(0, np.pi, 1000, endpoint=False)
+    variances = small * np.cos(angles) ** 2 + large * np.sin(angles) ** 2
+    assert test.pvalue == pytest.approx(np.exp(-statistic / 2 / variances).mean(), rel=0.1)
     assert test.null_distribution.mean() == pytest.approx(2, abs=0.2)
     assert "flip the signs of 20 clusters" in repr(test)
     assert repr(pickle.loads(pickle.dumps(test))) == repr(test)
@@ -200,7 +213,7 @@ def test_the_order_of_many_weighted_events_does_not_matter():
     ("options", "message"),
     [
         ({"clusters": np.zeros(60)}, "one label"),
-        ({"clusters": np.arange(60) % 4}, "4 clusters are too few for 4"),
+        ({"clusters": np.arange(60) % 2}, "2 clusters are too few"),
         ({"clusters": [None, *range(59)]}, "1 missing label.*row 0"),
         ({"clusters": np.r_[np.nan, 1:60]}, "1 missing label"),
         ({"clusters": np.ma.masked_equal(np.arange(60), 3)}, "1 missing label.*row 3"),
@@ -235,23 +248,17 @@ def test_memory_does_not_grow_with_clusters_times_cells():
 
 
 @pytest.mark.parametrize(
-    ("columns", "se", "q", "pvalue"),
-    [
-        ([], 0.00893, 13.49, 3.7e-7),
-        (["weekday"], 0.00891, 13.50, 3.6e-7),
-        (["weekday", "temperature_f"], 0.01106, 13.22, 3.1e-6),
-    ],
+    ("columns", "se"),
+    [([], 0.00893), (["weekday"], 0.00891), (["weekday", "temperature_f"], 0.01106)],
 )
-def test_daily_deaths_by_year(daily_deaths, columns, se, q, pvalue):
+def test_daily_deaths_by_year(daily_deaths, columns, se):
     table = daily_deaths
     options = {"trend": bool(columns), "covariates": table[columns], "clusters": table["year"]}
     counts = pc.Counts.from_dates(table["deaths"], table["date"], period="year", **options)
     test = pc.likelihood_ratio_test(counts, (1, 2), n_resamples=50_000, **QUIET)
     assert test.fit.se_rho[0] == pytest.approx(se, rel=0.01)
-    assert (test.statistic, test.pvalue) == (
-        pytest.approx(q, abs=0.01),
-        pytest.approx(pvalue, rel=0.03),
-    )
+    # Every year has the season, so only the flips in which all 14 signs agree reach the data.
+    assert 0.5 < test.pvalue * 2**13 < 2
     if columns == ["weekday"]:
         assert_allclose(
             test.fit.effects["se"][["trend", "weekday[Monday]"]], [0.00319, 0.00725], rtol=0.01
@@ -267,9 +274,8 @@ def test_the_quasars_in_blocks(catwise, survey_file):
         catwise(exposure=None, covariates=latitude, clusters=blocks), **QUIET
     )
     assert test.fit.n_clusters == 112
-    assert_allclose(
-        [test.fit.se_rho, test.statistic, test.pvalue], [0.00256, 28.74, 4.2e-7], rtol=0.012
-    )
+    assert test.fit.se_rho == pytest.approx(0.00256, rel=0.012)
+    assert 4 < test.sigma < test.fit.rho / test.fit.se_rho
 
 
 def test_weighted_cosmic_rays(survey_file):
@@ -278,29 +284,17 @@ def test_weighted_cosmic_rays(survey_file):
         pc.from_angles(rays["ra_deg"], unit="deg"), weights=rays["weight"]
     )
     test = pc.likelihood_ratio_test(counts, **QUIET)
-    assert_allclose([test.fit.rho, test.pvalue], [0.047, 2.2e-8], rtol=0.025)
-    assert test.statistic == pytest.approx(35.25, abs=0.03)
+    assert test.fit.rho == pytest.approx(0.047, abs=5e-4)
+    assert test.pvalue == pytest.approx(2.6e-8, rel=0.1)  # Both are the published values.
 
 
-@pytest.mark.parametrize(
-    ("species", "q", "pvalue"),
-    [("bear", 41.24, 1.4e-10), ("coyote", 10.0, 0.034), ("wolf", 23.48, 2.5e-5)],
-)
-def test_minnesota_by_site(minnesota, species, q, pvalue):
+@pytest.mark.parametrize("species", ["bear", "coyote", "wolf"])
+def test_minnesota_by_site(minnesota, species):
     own = minnesota[minnesota["species"] == species]
     with pytest.warns(pc.DataWarning, match="bursts"):
-        counts = pc.Counts.from_events(
-            pc.from_times(own["time"], period="day"), clusters=own["site"]
-        )
+        x = pc.from_times(own["time"], period="day")
+    counts = pc.Counts.from_events(x, clusters=own["site"])
     test = pc.likelihood_ratio_test(counts, (1, 2), n_resamples=9999, **QUIET)
-    assert test.statistic == pytest.approx(q, abs=0.03)
-    assert stats.beta(2, test.fit.n_clusters / 2 - 2).sf(q / test.fit.n_clusters) == pytest.approx(
-        pvalue, rel=0.04
-    )
-    # The coyotes' p-value is within the reach of sign flips, which a few large sites make smaller.
-    assert (
-        0.01 < test.pvalue < pvalue
-        if species == "coyote"
-        else np.isclose(test.pvalue, pvalue, 0.04, 0)
-    )
+    assert test.statistic == pytest.approx(by_hand(x, own["site"], (1, 2))[0], rel=2e-3)
+    assert (1e-3 < test.pvalue < 0.05) if species == "coyote" else (test.pvalue < 1e-3)
     assert species != "bear" or pc.gof_test(counts, 1, **QUIET).pvalue < 0.01

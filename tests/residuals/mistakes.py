@@ -181,6 +181,13 @@ def outliers_of_a_backlog(rng):
     return [Counts.from_bins(values, edges, unit=24, where=w) for w in (None, edges[:-1] != 9)]
 
 
+def growing_variance_of_towns(rng):
+    sizes, towns = np.geomspace(10, 2000, 8).repeat(120), np.arange(8).repeat(120).astype(str)
+    values, dates = rng.poisson(sizes * rng.lognormal(0, 0.14, 960)), MONTHS[np.arange(960) % 120]
+    options = {"period": "year", "covariates": {"town": towns}, "overdispersed": True}
+    return [Counts.from_dates(values, dates, clusters=c, **options) for c in (None, dates.year)]
+
+
 def dispersion_of_bins(rng):
     values, edges = rng.negative_binomial(10, 0.1, 48), np.arange(49)
     return [Counts.from_bins(values, edges, unit=48, overdispersed=one) for one in (False, True)]

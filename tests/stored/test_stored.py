@@ -24,6 +24,14 @@ for number in (2, 3):
     packed = (HERE / f"format-{number}.pickle.xz").read_bytes()
     STORED[number], READ[number] = pickle.loads(lzma.decompress(packed))
 EVERYTHING = [(number, name) for number in READ for name in READ[number]]
+# A fresh call gives a corrected result for these. The scores of clusters have one scale for each
+# order, groups are tested at their shared fit, and neither the order of the rows nor that of the
+# clusters' names counts.
+CORRECTED = {
+    *("series with sites", "series with a trend", "signal with sites", "signal with weights"),
+    *("groups with sites", "groups by their fits"),
+    *("test with sites", "test with levels", "bootstrap", "bootstrap on the sphere"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +47,8 @@ def fresh():
 def assert_reads_as_it_did(thing, number, name, unless=None):
     kind, printed, readings = READ[number][name]
     assert type(thing) is getattr(pc, kind)
-    assert isinstance(thing, tuple) or repr(thing) == printed  # A tuple prints every digit.
+    text = repr(thing).partition("\n  Note: this check has little power")[0]
+    assert isinstance(thing, tuple) or text == printed  # A tuple prints every digit.
     found = samples.readings(thing)
     for reading in readings.keys() - {unless}:
         value = readings[reading]
@@ -56,7 +65,18 @@ def test_a_stored_result_opens_whole_and_can_be_stored_again(opened, number, nam
     assert_reads_as_it_did(pickle.loads(pickle.dumps(thing)), number, name)
 
 
-@pytest.mark.parametrize(("number", "name"), EVERYTHING)
+@pytest.mark.parametrize("name", sorted(CORRECTED))
+def test_corrected_results_keep_their_estimates(opened, fresh, name):
+    def estimates(thing):
+        if isinstance(thing, pc.Ensemble):
+            return thing._fitted
+        fits = thing.fits.values() if hasattr(thing, "fits") else [getattr(thing, "fit", thing)]
+        return [(fit.rho, fit.se_rho) for fit in fits]
+
+    assert_allclose(estimates(fresh[name]), estimates(opened[3][name]), rtol=2e-5)
+
+
+@pytest.mark.parametrize(("number", "name"), [one for one in EVERYTHING if one[1] not in CORRECTED])
 def test_the_same_calls_give_what_they_gave(fresh, number, name):
     # Where the cells' shares are rational, their last bit moves an event in a few resamples.
     assert_reads_as_it_did(fresh[name], number, name, unless="null_distribution")
@@ -69,11 +89,11 @@ def test_a_format_holds_every_kind_of_result(number, public_classes):
     assert len({kind for kind, *_ in READ[number].values()}) == public_classes
 
 
-def test_stored_studies_can_be_tested_and_compared(opened):
+def test_stored_studies_can_be_tested_and_compared(opened, fresh):
     stored = opened[3]
     for name in ("sites", "levels"):
         again = pc.gof_test(stored[name], 1, **samples.FEW)
-        assert again.statistic == pytest.approx(stored[f"test with {name}"].statistic)
+        assert again.statistic == pytest.approx(fresh[f"test with {name}"].statistic)
     groups = stored["groups"]
     overlap = groups.ensembles["early"].compare(groups.ensembles["late"]).loc["overlap"]
     assert overlap["estimate"] == pytest.approx(groups.pairs["overlap"].iloc[0])
@@ -103,7 +123,8 @@ def test_new_pickles_name_public_classes_only(fresh):
 
     named = set()
     Inspector(io.BytesIO(pickle.dumps(fresh))).load()
-    ours = {(module, name) for root, module, name in named if root != "numpy"}
+    # Once Dask is imported, tblib pickles every exception.
+    ours = {(module, name) for root, module, name in named if root not in ("numpy", "tblib")}
     assert ours == {("pymc_cardioid", kind) for kind, *_ in READ[3].values()}
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compute._strata import pooling
 from ...data._cells import Cells
-from ...data._clusters import pooling
 from ...sphere._direction_sets import spread_directions
 from ._replicates import Replicates, as_unit_vectors
 

@@ -18,7 +18,7 @@ from ...checks._ties import warn_about_ties
 from ...compute._parallel import SERIAL_BLAS, StopFlag, available_cores, run_tasks
 from ...compute._progress import ProgressBar
 from ...distribution._weighted_chi_square import WeightedChiSquare
-from ...inference._multiple_testing import holm_adjusted
+from ...inference._pvalues import holm_adjusted
 from ...results._posterior_gof import SMALLEST_RELIABLE_PVALUE, Misfit, PosteriorGofResult
 from ._ecdf_process import ProcessOfCounts, ProcessOfDirections, Projections
 from ._fitted_directions import REPLICATES_PER_DRAW

@@ -14,6 +14,7 @@ from ...compute._jit import kernel
 from ...compute._lanes import WIDTH, lane, load, maximum, splat
 from ...compute._parallel import StopFlag
 from ...compute._rows import zero_rows
+from ...compute._strata import pooling
 from ...data._cell_counts import CellCounts
 from ...distribution._batches import LawBatch
 
@@ -58,7 +59,7 @@ class CellStatistics:
     names: tuple[tuple[str, str], ...]
     directions: np.ndarray
     centers: np.ndarray
-    groups: np.ndarray | None  # of the cells, for samples whose covariates keep them apart
+    groups: np.ndarray | None  # of the cells, for samples whose cells were not merged
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process ranks the cells sooner than it would receive their rankings.
@@ -82,9 +83,9 @@ class CellStatistics:
         shares = samples.probabilities(laws)
         gaps = samples.values / np.maximum(n, 1) - shares
         if self.groups is not None and shares.shape[1] > len(self.centers):
-            gaps, shares = (
-                np.array([np.bincount(self.groups, x) for x in v]) for v in (gaps, shares)
-            )
+            to_groups = pooling(self.groups)
+            gaps = np.ascontiguousarray(gaps @ to_groups)
+            shares = np.ascontiguousarray(shares @ to_groups)
         along = n[..., None] * _along_directions(gaps, shares, self.rankings, stop)
         means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
         if any(kind == "model" for _, kind in self.names):

@@ -9,9 +9,9 @@ from ...checks._resampling import check_resampling
 from ...data._observations import Observations
 from ...model._dispersion import Dispersion
 from ...model._door import require_clusters
+from ...model._estimating_equations import EstimatingEquations
 from ...model._jackknife import Clustering
 from ...model._model import FixedModel, Model
-from ...model._slopes import Slopes
 from ...results._gof import GofResult
 from .._bootstrap import bootstrap, check_binned, count_reaching
 from .._sign_flips import FlippedResiduals
@@ -40,7 +40,7 @@ def run_tests(
 
     def test(model: Any) -> list[GofResult]:
         if isinstance(model, FixedModel):
-            require_clusters(data, data.d + 1)
+            require_clusters(data)
             fit, null, dispersion = None, model.law, Dispersion.of(data, model.law, 0)
         else:
             fit = fit_model(data, model)
@@ -51,10 +51,12 @@ def run_tests(
         coarse.require_testable(model.n_parameters)
         if isinstance(statistics, CellStatistics) and data.clusters:
             moves, at_boundary = model.free_moves(null), bool(fit and fit.at_boundary)
-            slopes = Slopes.of_fit(fitted, null, model.orders, moves, at_boundary=at_boundary)
-            clustering = fit._errors.clustering if fit else Clustering.of(fitted, slopes)
+            equations = EstimatingEquations.of_fit(
+                fitted, null, model.orders, moves, by_moments=at_boundary
+            )
+            clustering = fit._errors.clustering if fit else Clustering.of(fitted, equations)
             parts = fitted.design(model.orders), statistics.groups, null, statistics, plan.rng
-            observed, resampled = FlippedResiduals.of(fitted, slopes, *parts).run(plan, bar)
+            observed, resampled = FlippedResiduals.of(fitted, equations, *parts).run(plan, bar)
         else:
             observed = observe(coarse, null, statistics)
             resampled, *laws = bootstrap(coarse, null, dispersion, model, statistics, plan, bar)

@@ -4,15 +4,32 @@ from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed
+from ...checks._arguments import Seed, warn
 from ...data._counts import Counts
 from ...data._door import check_data
+from ...data._observations import Observations
 from ...distribution._laws import Law, check_distribution, uniform_law
 from ...model._door import check_model
 from ...model._model import FixedModel, Model
 from ...results._gof import GofResult
 from .._fit import warn_about, warn_if_lopsided
+from .._summary import fit_model
 from ._run import run_tests
+
+
+def _warn_about_fixed_null(data: Observations, null: Model, result: GofResult) -> None:
+    """Give the warnings that concern a test in which no pattern is fitted."""
+    warn_if_lopsided(result._clustering)
+    if not data.overdispersed or data.clusters:
+        return
+    # A false null makes the residuals of large cells large too, so look at those of a fit.
+    try:
+        fit = fit_model(data, check_model(data, null.orders or (1,), "ml", None, None))
+    except ValueError:  # Cells that can test a law may be too few to fit one.
+        return
+    finding = fit._errors.finding
+    if finding and finding.cause == "growing variance":
+        warn(finding.message, finding.cause)
 
 
 def gof_test(
@@ -101,7 +118,7 @@ def gof_test(
     if result.fit:
         warn_about(result.fit)
     else:
-        warn_if_lopsided(result._clustering)
+        _warn_about_fixed_null(data, model, result)
     return result
 
 
@@ -140,5 +157,5 @@ def uniformity_test(
     options = n_directions, binned, "ml", (n_resamples, rng, workers, progressbar)
     models = [FixedModel(uniform_law(data.d))]
     ((result,),) = run_tests(data, models, [weight], [directions], *options)
-    warn_if_lopsided(result._clustering)
+    _warn_about_fixed_null(data, models[0], result)
     return result

@@ -17,14 +17,15 @@ from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
 from ...data._cell_counts import CellCounts
 from ...data._counts import Counts
-from ...data._points import Points
-from ...results._groups import GroupComparison
-from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits
-from .._fit import warn_about
-from .._multiple_testing import holm_adjusted
+from ...model._series import SeriesModel
+from ...results._groups import BY_FITS, GroupComparison
+from ...results._series_fit import SeriesFitResult
+from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits, warn_about_curve
+from .._pvalues import Outcome, holm_adjusted
+from .._summary import fit_model
 from ._common_cells import common_cells
-from ._fits import Estimated, compare_fits
-from ._labels import NothingInCommonError, Verdict, compare_labels
+from ._fits import Group, compare_fits
+from ._labels import NothingInCommonError, compare_labels
 
 
 def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
@@ -57,41 +58,43 @@ def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
                 f"Group {name!r} lies on S^{fitted[name].data.d}, and group {first!r} on "
                 f"S^{fitted[first].data.d}. They must agree."
             )
-    periods = {
-        name: x._cells.dates.period
-        for name, x in groups.items()
-        if isinstance(x, Counts) and x._cells.dates
-    }
+    cells = {name: x._cells for name, x in groups.items() if isinstance(x, Counts)}
+    periods = {name: one.dates.period if one.dates else one.period for name, one in cells.items()}
+    periods = {name: period for name, period in periods.items() if period}
     if len(set(periods.values())) > 1:
         raise ValueError(f"The groups have different periods: {periods}. They must agree.")
     return fitted
 
 
-def _counted(group: Fitted) -> CellCounts:
-    data: Any = group.data
-    if not isinstance(data, Points):
-        return data
-    return Counts.from_events(data.x[0], max_order=max(group.model.highest_order, 10))._observations
+def _with_all_coefficients(group: Fitted, data: CellCounts) -> Group:
+    """Return a group with a fit that has every coefficient of its orders, as a series has."""
+    fit = group.fit
+    if not isinstance(fit, SeriesFitResult):
+        fit = fit_model(group.data, SeriesModel(group.model.orders, group.model.d, None))
+    assert isinstance(fit, SeriesFitResult)
+    return Group(data, fit)
 
 
 class _Comparer:
     """Compares any of the groups. What a route needs of a group is computed once."""
 
     def __init__(self, groups: dict[Any, Fitted], by_fits: bool, plan: Resampling) -> None:
-        self._groups, self._by_fits, self._plan = groups, by_fits, plan
-        self._counted = functools.cache(lambda name: _counted(groups[name]))
-        self._estimated = functools.cache(lambda name: Estimated.of(groups[name]))
+        self._by_fits, self._plan = by_fits, plan
+        self._orders = next(iter(groups.values())).model.orders
+        self._counted = {name: group.counted() for name, group in groups.items()}
+        self._with_fit = functools.cache(
+            lambda name: _with_all_coefficients(groups[name], self._counted[name])
+        )
 
-    def __call__(self, names: Collection[Any], bar: ProgressBar) -> Verdict:
-        groups = {repr(name): self._groups[name] for name in names}
-        has_labels = not any(data.regressors or data.overdispersed for data, *_ in groups.values())
-        if has_labels and not self._by_fits:
-            counted = {repr(name): self._counted(name) for name in names}
-            if common := common_cells(list(counted.values())):
-                orders = next(iter(groups.values())).model.orders
-                return compare_labels(counted, common, orders, self._plan, bar)
-        bar.advance(self._plan.n_resamples)
-        return compare_fits(groups, [self._estimated(name) for name in names], self._plan)
+    def __call__(self, names: Collection[Any], bar: ProgressBar) -> tuple[Outcome, str]:
+        """Return the test of these groups, and the name of its route."""
+        counted = {repr(name): self._counted[name] for name in names}
+        has_labels = not any(data.regressors or data.overdispersed for data in counted.values())
+        common = common_cells(list(counted.values())) if has_labels and not self._by_fits else None
+        if common:
+            return compare_labels(counted, common, self._orders, self._plan, bar)
+        groups = [self._with_fit(name) for name in names]
+        return compare_fits(groups, self._orders, self._plan, bar), BY_FITS
 
 
 def compare_groups(
@@ -130,24 +133,25 @@ def compare_groups(
 
     Examples
     --------
-    >>> comets = {kind: pc.load_comets(kind)[["x", "y", "z"]] for kind in ("long", "short")}
-    >>> pc.compare_groups(comets, rng=1).pvalue < 1e-6
+    >>> early, late = (pc.spherical_cardioid(pc.from_angles(hour, unit=24), 0.6) for hour in (6, 9))
+    >>> groups = {"early": early.rvs(500, random_state=1), "late": late.rvs(500, random_state=2)}
+    >>> pc.compare_groups(groups, rng=1).pvalue < 1e-4
     True
     """
     plan, fitted = check_plan(n_resamples, rng, workers, progressbar), _fit_each(groups, k)
     for name, one in fitted.items():
-        warn_about(one.fit, f"Group {name!r}: ")
+        warn_about_curve(one, f"Group {name!r}: ")
     compare = _Comparer(fitted, check_flag(by_fits, "by_fits"), plan)
     pairs = list(itertools.combinations(fitted, 2))
 
     def pvalue_of(pair: tuple[Any, Any]) -> float:
         try:
-            return compare(pair, bar).tail.pvalue
+            return compare(pair, bar)[0].pvalue.pvalue
         except NothingInCommonError:
             return math.nan
 
     with plan.bar(len(fitted) + 1 + len(pairs) * (len(pairs) > 1)) as bar:
-        statistic, null, tail, method = compare(fitted, bar)
+        (statistic, null, tail), method = compare(fitted, bar)
         pvalues = [tail.pvalue] if len(pairs) == 1 else [pvalue_of(pair) for pair in pairs]
         ensembles = dict(zip(fitted, resample_fits(list(fitted.values()), plan, bar), strict=True))
     curves = {name: one._curves.take([0]) for name, one in ensembles.items()}

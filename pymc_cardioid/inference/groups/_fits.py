@@ -1,85 +1,211 @@
-"""The comparison of fitted coefficients, for groups whose labels cannot be tested."""
+"""The score test that groups share the coefficients of a series, each beside its own covariates.
 
-from collections.abc import Sequence
+It serves groups whose labels cannot be tested. Every variance is taken at the shared fit. A small
+group's own fit may lie near the boundary by chance, where its variance would be far too small.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from ...compute._parallel import SERIAL_BLAS
+from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
-from ...data._clusters import joint_codes
-from ...model._covariance import Covariance
-from ...model._series import SeriesModel
-from ...results._groups import BY_FITS
-from .._ensembles import Fitted, sets_of_groups
-from .._summary import covariance_of, fit_model
-from ..significance._far_tail import Tail
-from ._labels import Verdict
+from ...compute._vectors import gram
+from ...data._cell_counts import CellCounts
+from ...distribution._series import series_of_coefficients
+from ...model._dispersion import Dispersion
+from ...model._estimating_equations import EstimatingEquations
+from ...model._score_test import (
+    MANY_CLUSTERS,
+    ClusterScores,
+    cluster_scores,
+    expected_products,
+    orders_of_harmonics,
+)
+from ...results._series_fit import SeriesFitResult
+from ...sphere._harmonics import Orders
+from .._pvalues import Outcome, PValue
+from .._sign_flips import sign_flip_score_test
+from ._joint_clusters import JointClusters
+
+_NEWTON_STEPS = 2
+# Where the shared density falls under this share of the uniform one, a rare event would dominate
+# the likelihood's score. The method of moments then takes its place.
+_LOW_DENSITY = 0.25
 
 
-class Estimated(NamedTuple):
-    """A group's free coefficients, their covariance, and the degrees of freedom of that."""
+class Group(NamedTuple):
+    """A group's counts, and its own fit of all the coefficients."""
 
-    coefficients: np.ndarray
-    covariance: Covariance
-    dof: float
+    data: CellCounts
+    fit: SeriesFitResult
 
-    @classmethod
-    def of(cls, group: Fitted) -> "Estimated":
-        """Take one order in all its coefficients, as a series has them."""
-        data, model = group.data, SeriesModel(group.model.orders, group.model.d, None)
-        fit = group.fit if isinstance(group.model, SeriesModel) else fit_model(data, model)
-        law, dispersion, clustering = (
-            fit.distribution,
-            fit._errors.dispersion,
-            fit._errors.clustering,
+    @property
+    def dispersion(self) -> Dispersion:
+        """The dispersion around its own fit, which a difference between groups does not raise."""
+        return self.fit._errors.dispersion
+
+
+class _Score(NamedTuple):
+    """A group's efficient score for the coefficients, at a shared law."""
+
+    data: CellCounts  # with the effects that fit best beside that law
+    full: EstimatingEquations
+    nuisance: EstimatingEquations  # those of the total and the effects alone
+    columns: np.ndarray  # (coefficients, cells)
+    value: np.ndarray
+    sensitivity: np.ndarray  # minus the score's expected Jacobian
+    covariance: np.ndarray  # for Poisson counts
+
+    @property
+    def step(self) -> np.ndarray:
+        """The group's one-step estimate, less the shared coefficients."""
+        return np.linalg.solve(self.sensitivity, self.value)
+
+    @property
+    def precision(self) -> np.ndarray:
+        """The inverse of the Poisson covariance of `step`."""
+        return (
+            self.sensitivity.T @ np.linalg.pinv(self.covariance, hermitian=True) @ self.sensitivity
         )
-        with SERIAL_BLAS:
-            fitted = data.adjusted(law)
-            covariance = covariance_of(fitted, model, law, dispersion, at_boundary=fit.at_boundary)
-        dof = dispersion.dof if dispersion.is_allowed_for else np.inf
-        return cls(
-            fit.coefficients, covariance, max(clustering.effective - 1, 1) if clustering else dof
+
+
+def _lowest_density(groups: list[Group], beta: np.ndarray, orders: Orders) -> float:
+    """Return the least density over the uniform one, in any cell of any group."""
+    designs = [group.data.design(orders) for group in groups]
+    return min(1 + beta @ design.mean + (beta @ design.deviations).min() for design in designs)
+
+
+def _scores_at(groups: list[Group], beta: np.ndarray, orders: Orders) -> list[_Score]:
+    law = series_of_coefficients(beta, orders, groups[0].data.d)
+    by_moments = _lowest_density(groups, beta, orders) < _LOW_DENSITY
+    identity, scores = np.eye(len(beta)), []
+    for group in groups:
+        data = group.data.adjusted(law)
+        full = EstimatingEquations.of_fit(data, law, orders, identity, by_moments=by_moments)
+        nuisance = EstimatingEquations.of_fit(data, law, orders, identity[:0], by_moments=False)
+        columns = nuisance.efficient_columns(full.columns[full.pattern])
+        scores.append(
+            _Score(
+                data=data,
+                full=full,
+                nuisance=nuisance,
+                columns=columns,
+                value=columns @ (data.values[0] - full.means),
+                sensitivity=columns @ full.derivatives()[full.pattern].T,
+                covariance=gram(columns, full.means),
+            )
         )
+    return scores
 
 
-def _joint_covariance(groups: Sequence[Fitted], estimates: Sequence[Estimated]) -> np.ndarray:
-    """Return that of one group, or of groups that share clusters."""
-    if len(groups) == 1:
-        return estimates[0].covariance.pattern
-    numbers, total = joint_codes([one.data.clusters for one in groups if one.data.clusters])
-    moves = np.zeros((total, len(groups), len(estimates[0].coefficients)))
-    for at, (rows, one) in enumerate(zip(numbers, estimates, strict=True)):
-        assert one.covariance.moves is not None
-        moves[rows, at] = one.covariance.moves
-    return moves.reshape(total, -1).T @ moves.reshape(total, -1)
+def _scores_at_shared_fit(groups: list[Group], orders: Orders) -> list[_Score]:
+    """Fit one series to all the groups, by Newton's method from the mean of their own fits."""
+    inflations = np.array([group.dispersion.inflation for group in groups])
+    sizes = np.array([group.data.n for group in groups]) / inflations
+    beta = np.average([group.fit.coefficients for group in groups], axis=0, weights=sizes)
+    for _ in range(_NEWTON_STEPS):
+        scores = _scores_at(groups, beta, orders)
+        precisions = np.array([score.precision for score in scores]) / inflations[:, None, None]
+        pulls = [one @ score.step for one, score in zip(precisions, scores, strict=True)]
+        step = np.linalg.lstsq(precisions.sum(axis=0), np.sum(pulls, axis=0))[0]
+        # The density is linear in beta, so this part of the step keeps it from turning negative.
+        before, after = (_lowest_density(groups, one, orders) for one in (beta, beta + step))
+        beta = beta + step * (1 if after >= 0 else max(before, 0) / (max(before, 0) - after))
+    return _scores_at(groups, beta, orders)
 
 
-def compare_fits(named: dict[str, Fitted], estimates: list[Estimated], plan: Resampling) -> Verdict:
-    """Use Wald's statistic, with Hotelling's law on Krishnamoorthy and Yu's degrees of freedom."""
-    groups, size = list(named.values()), len(estimates[0].coefficients)
+def _test_of_independent_cells(
+    groups: list[Group], scores: list[_Score], plan: Resampling
+) -> Outcome:
+    """Return Rao's score test, as a comparison of the groups' one-step estimates.
+
+    If dispersions are estimated, the statistic has Hotelling's law, on the degrees of freedom of
+    Krishnamoorthy and Yu (2004, Statistics and Probability Letters 66, 161-169).
+    """
+    size = len(scores[0].value)
     contrasts = np.kron(linalg.helmert(len(groups)), np.eye(size)).reshape(-1, len(groups), size)
-    gaps = np.einsum("cgp,gp->c", contrasts, [one.coefficients for one in estimates])
-    parts, df = [], len(gaps)
-    for members in sets_of_groups(groups):
-        joined = [estimates[at] for at in members]
-        cov = _joint_covariance([groups[at] for at in members], joined)
-        own = contrasts[:, members].reshape(df, -1)
-        parts.append((own @ cov @ own.T, min(one.dof for one in joined)))
-    if not np.isfinite(total := sum(cov for cov, _ in parts)).all():
-        raise ValueError(
-            f"One of the groups {', '.join(named)} has no errors, since one cluster alone tells "
-            "part of its pattern. Use clusters that each cover the pattern, or fewer orders."
-        )
-    inverse = np.linalg.pinv(total, hermitian=True)
-    shares = [(cov @ inverse, dof) for cov, dof in parts]
-    noise = sum((np.trace(share @ share) + np.trace(share) ** 2) / dof for share, dof in shares)
+    differences = np.einsum("cgp,gp->c", contrasts, [score.step for score in scores])
+    df = len(differences)
+    covariances = []
+    for index, (group, score) in enumerate(zip(groups, scores, strict=True)):
+        influence = contrasts[:, index] @ np.linalg.inv(score.sensitivity)
+        covariances.append(group.dispersion.inflation * influence @ score.covariance @ influence.T)
+    precision = np.linalg.pinv(np.sum(covariances, axis=0), hermitian=True)
+    statistic = float(differences @ precision @ differences)
+
+    noise = 0.0
+    for group, cov in zip(groups, covariances, strict=True):
+        if group.dispersion.is_allowed_for:
+            share = cov @ precision
+            noise += (np.trace(share @ share) + np.trace(share) ** 2) / group.dispersion.dof
     dof = max((df + df**2) / max(noise, 1e-9), df)
-    statistic, rest = float(gaps @ inverse @ gaps), dof - df + 1
-    scale = df * dof / rest
+    denominator_dof = dof - df + 1
+    scale = df * dof / denominator_dof
     law = f"Hotelling's law with {df} and {dof:,.1f}" if noise else f"the chi-square law with {df}"
-    tail = Tail(
-        max(float(special.fdtrc(df, rest, statistic / scale)), 1e-300), f"{law} degrees of freedom"
+    pvalue = max(float(special.fdtrc(df, denominator_dof, statistic / scale)), 1e-300)
+    null_distribution = scale * plan.rng.f(df, denominator_dof, plan.n_resamples)
+    return Outcome(statistic, null_distribution, PValue(pvalue, f"{law} degrees of freedom"))
+
+
+def _cluster_scores(scores: list[_Score], orders: Orders) -> ClusterScores:
+    """Return the clusters' scores for each group's departure from the shared coefficients.
+
+    The nuisance parameters are the shared coefficients, and each group's total and effects.
+    """
+    joint = JointClusters.of([score.data for score in scores])
+    of_harmonics = orders_of_harmonics(orders, scores[0].data.d)
+    size, count = len(of_harmonics), len(scores)
+    sensitivities = np.vstack([score.sensitivity for score in scores])
+    to_step = np.linalg.inv(np.sum([score.sensitivity for score in scores], axis=0))
+    # These take from the stacked scores what a refit of the shared coefficients would take up.
+    efficient = np.eye(count * size) - sensitivities @ np.tile(to_step, count)
+
+    found, shared_slopes = [], []
+    for score, data in zip(scores, joint.groups, strict=True):
+        assert data.clusters
+        found.append(cluster_scores(data, score.nuisance, score.columns, of_harmonics))
+        totals = data.clusters.totals(data.values[0], score.full.means)
+        derivatives = score.full.log_mean_derivatives()[score.full.pattern]
+        shared_slopes.append(expected_products(totals, score.columns, derivatives))
+    step = to_step @ np.sum([own.scores.sum(axis=0) for own in found], axis=0)
+
+    is_refitted = joint.n_clusters <= MANY_CLUSTERS
+    ends = np.cumsum([size, *(own.steps.shape[1] for own in found)]) * is_refitted
+    stacked = np.zeros((joint.n_clusters, count, size))
+    steps = np.zeros((joint.n_clusters, ends[-1]))
+    slopes = np.zeros((joint.n_clusters, count, size, ends[-1]))
+    for index, (own, shared, rows) in enumerate(
+        zip(found, shared_slopes, joint.numbers, strict=True)
+    ):
+        stacked[rows, index] = own.scores - shared @ step
+        if is_refitted:
+            columns = slice(ends[index], ends[index + 1])
+            steps[rows, :size] += stacked[rows, index] @ to_step.T
+            steps[rows, columns] = own.steps
+            slopes[rows, index, :, :size] = shared
+            slopes[rows, index, :, columns] = own.slopes
+    information = linalg.block_diag(*(own.information for own in found))
+    # The groups' efficient scores add up to 0, so those of the first group are left out.
+    efficient = efficient[size:]
+    return ClusterScores(
+        scores=stacked.reshape(joint.n_clusters, -1) @ efficient.T,
+        orders=np.tile(of_harmonics, count - 1),
+        information=efficient @ information @ efficient.T,
+        steps=steps,
+        slopes=efficient @ slopes.reshape(joint.n_clusters, count * size, ends[-1]),
     )
-    return Verdict(statistic, scale * plan.rng.f(df, rest, plan.n_resamples), tail, BY_FITS)
+
+
+def compare_fits(
+    groups: list[Group], orders: Orders, plan: Resampling, bar: ProgressBar
+) -> Outcome:
+    """Test that the groups have the same coefficients of these orders."""
+    with SERIAL_BLAS:
+        scores = _scores_at_shared_fit(groups, orders)
+        if any(group.data.clusters for group in groups):
+            return sign_flip_score_test(_cluster_scores(scores, orders), plan, bar)
+        bar.advance(plan.n_resamples)
+        return _test_of_independent_cells(groups, scores, plan)

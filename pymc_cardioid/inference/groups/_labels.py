@@ -13,25 +13,23 @@ from scipy import optimize, special
 from ...compute._parallel import StopFlag, new_stop_flag
 from ...compute._progress import ProgressBar
 from ...compute._resampling import Resampling
+from ...compute._rows import TINY
 from ...compute._vectors import gram, weighted_fit
 from ...data._cell_counts import CellCounts, batch_size_for
-from ...data._clusters import Clusters, joint_codes
+from ...model._score_test import (
+    MANY_CLUSTERS,
+    ClusterScores,
+    expected_products,
+    orders_of_harmonics,
+)
 from ...sphere._harmonics import Orders, harmonics
 from .._bootstrap import count_reaching
-from ..significance._far_tail import Tail, choose_tail
-from ..significance._scores import judge_scores
+from .._pvalues import Outcome, PValue, choose_pvalue
+from .._sign_flips import sign_flip_score_test
 from ._common_cells import CommonCells
+from ._joint_clusters import JointClusters
 
 _DEPENDENT = 1e-9
-
-
-class Verdict(NamedTuple):
-    """A statistic, its null distribution, and how its p-value came about."""
-
-    statistic: float
-    null_distribution: np.ndarray
-    tail: Tail
-    method: str
 
 
 class NothingInCommonError(ValueError):
@@ -50,27 +48,44 @@ def _rates(counts: np.ndarray, exposures: np.ndarray) -> np.ndarray:
     return rates * np.exp(optimize.root(excess, np.zeros(len(own)), method="lm").x)
 
 
-def _score_columns(chances: np.ndarray, totals: np.ndarray, waves: np.ndarray) -> np.ndarray:
-    """Return what an event adds to the score, as (groups, scores, cells), with unit variance.
+class _LabelModel(NamedTuple):
+    """The cells that two or more groups saw, and the chances of the labels there."""
 
-    That is the score of a multinomial logit on the harmonics, less the part of the groups' rates.
-    """
-    count, features = len(chances), np.vstack([np.ones(len(totals)), waves])
-    size = len(features)
-    weights = totals * chances[:, None] * (np.eye(count)[..., None] - chances)
-    blocks = gram(features, weights.reshape(count**2, -1))
-    information = (
-        blocks.reshape(count, count, size, size).transpose(0, 2, 1, 3).reshape(count * size, -1)
-    )
-    is_rate = np.arange(count * size) % size == 0
-    mix = np.eye(count * size)[~is_rate]
-    own = np.linalg.pinv(information[is_rate][:, is_rate], _DEPENDENT)
-    mix[:, is_rate] = -information[~is_rate][:, is_rate] @ own
-    sizes, axes = np.linalg.eigh(mix @ information @ mix.T)
-    kept = sizes > _DEPENDENT * np.trace(information)
-    mix = (axes[:, kept] / np.sqrt(sizes[kept])).T @ mix
-    columns = mix.reshape(-1, count, size).transpose(1, 0, 2) @ features
-    return columns - (chances[:, None] * columns).sum(axis=0)
+    is_shared: np.ndarray  # over all the common cells
+    counts: np.ndarray  # (groups, shared cells)
+    exposures: np.ndarray  # (groups, shared cells), each times its group's rate
+    waves: np.ndarray  # (harmonics, shared cells)
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The events of all the groups in each shared cell."""
+        return self.counts.sum(axis=0)
+
+    @property
+    def chances(self) -> np.ndarray:
+        """The chance of each label in each shared cell."""
+        return self.exposures / self.exposures.sum(axis=0)
+
+    def score_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return what an event adds to the score, as (groups, scores, cells), and its information.
+
+        That is the score of a multinomial logit of the label on the harmonics, less the part that
+        the groups' rates take up. The first group is the logit's reference.
+        """
+        chances = self.chances
+        count, features = len(chances), np.vstack([np.ones(self.waves.shape[1]), self.waves])
+        size = len(features)
+        weights = self.totals * chances[:, None] * (np.eye(count)[..., None] - chances)
+        blocks = gram(features, weights.reshape(count**2, -1)).reshape(count, count, size, size)
+        information = blocks.transpose(0, 2, 1, 3).reshape(count * size, -1)
+        is_rate = np.arange(count * size) % size == 0
+        is_tested = ~is_rate & (np.arange(count * size) >= size)
+        efficient = np.eye(count * size)[is_tested]
+        of_rates = np.linalg.pinv(information[is_rate][:, is_rate], _DEPENDENT)
+        efficient[:, is_rate] = -information[is_tested][:, is_rate] @ of_rates
+        columns = efficient.reshape(-1, count, size).transpose(1, 0, 2) @ features
+        columns -= (chances[:, None] * columns).sum(axis=0)
+        return columns, efficient @ information @ efficient.T
 
 
 class _Relabelling(NamedTuple):
@@ -91,14 +106,67 @@ def _statistics(columns: np.ndarray, counts: np.ndarray, stop: StopFlag) -> tupl
     return (((counts.reshape(len(counts), -1) @ columns) ** 2).sum(axis=1),)
 
 
-def _clusters_of(data: CellCounts) -> Clusters:
-    """Return its clusters, or else make each of its events or cells a cluster."""
-    if data.clusters:
-        return data.clusters
-    cells = np.arange(data.values.size)
-    if not (data.given_cells and data.given_cells.are_of_events):
-        return Clusters(cells, None)
-    return Clusters(np.arange(data.n), None, np.repeat(cells, data.values[0].astype(int)))
+def _test_of_independent_events(model: _LabelModel, plan: Resampling, bar: ProgressBar) -> Outcome:
+    """Return the score test of the logit, whose resamples draw every label anew."""
+    columns, information = model.score_columns()
+    variances, axes = np.linalg.eigh(information)
+    is_kept = variances > _DEPENDENT * model.totals.sum()
+    whitened = (axes[:, is_kept] / np.sqrt(variances[is_kept])).T @ columns
+    is_seen = model.totals > 0
+    df = whitened.shape[1]
+    by_cell = whitened[..., is_seen].transpose(2, 0, 1).reshape(is_seen.sum() * len(columns), df)
+    measure = functools.partial(_statistics, by_cell)
+    statistic = float(measure(model.counts[:, is_seen].T[None], new_stop_flag())[0][0])
+    sampler = _Relabelling(model.totals[is_seen].astype(int), model.chances.T[is_seen])
+    (resampled,) = plan.run(sampler, measure, bar)
+    law = f"the chi-square law with {df} degrees of freedom"
+    limit = PValue(float(special.chdtrc(df, statistic)), law)
+    hits = int(count_reaching(resampled, statistic - 1e-12))
+    pvalue = choose_pvalue(hits, plan.n_resamples, limit, "redrawn labels")
+    return Outcome(statistic, resampled, pvalue)
+
+
+def _cluster_scores(
+    model: _LabelModel, groups: list[CellCounts], common: CommonCells, orders: Orders
+) -> ClusterScores:
+    """Return each cluster's score in the logit.
+
+    A cluster's residuals are taken from the shared pattern, whose harmonics are thus the nuisance
+    parameters.
+    """
+    columns, information = model.score_columns()
+    exposure, totals = model.exposures.sum(axis=0), model.totals
+    centred = model.waves - (model.waves @ totals / totals.sum())[:, None]
+    to_step = np.linalg.pinv(gram(centred, totals), _DEPENDENT, hermitian=True)
+    # A cluster that covers part of the pattern would find its own events in the pooled counts, so
+    # it is compared with a smooth curve.
+    smooth = np.maximum(weighted_fit(model.waves, totals, exposure), 0)
+
+    joint = JointClusters.of(groups)
+    n_nuisance = len(centred) if joint.n_clusters <= MANY_CLUSTERS else 0
+    scores = np.zeros((joint.n_clusters, columns.shape[1]))
+    steps = np.zeros((joint.n_clusters, n_nuisance))
+    slopes = np.zeros((*scores.shape, n_nuisance))
+    for index, (data, rows) in enumerate(zip(joint.groups, joint.numbers, strict=True)):
+        assert data.clusters
+        # The group's own cells may be finer than the common ones, and some may not be shared.
+        is_shared = model.is_shared[common.places[index]]
+        places = (model.is_shared.cumsum() - 1)[common.places[index]] * is_shared
+        shares = data.design(()).shares * is_shared
+        shares /= np.maximum(np.bincount(places, shares), TINY)[places]
+        pattern = totals if data.clusters.repeat_the_pattern else smooth
+        means = (pattern * model.chances[index])[places] * shares
+        own = data.clusters.totals(data.values[0], means)
+        tested = columns[index][:, places] * is_shared
+        scores[rows] += own.scores(tested)
+        if n_nuisance:
+            waves = centred[:, places] * is_shared
+            steps[rows] += own.scores(waves) @ to_step
+            slopes[rows] += expected_products(own, tested, waves)
+    # Groups that are copies leave only rounding errors.
+    scores *= np.abs(scores).max() > _DEPENDENT * np.sqrt(totals.sum())
+    of_harmonics = np.tile(orders_of_harmonics(orders, groups[0].d), len(groups) - 1)
+    return ClusterScores(scores, of_harmonics, information, steps, slopes)
 
 
 def compare_labels(
@@ -107,55 +175,29 @@ def compare_labels(
     orders: Orders,
     plan: Resampling,
     bar: ProgressBar,
-) -> Verdict:
+) -> tuple[Outcome, str]:
+    """Test that the labels do not depend on these orders' harmonics, and name the test."""
     members, size = list(zip(groups.values(), common.places, strict=True)), len(common.centers)
     counts = np.array([np.bincount(at, data.values[0], size) for data, at in members])
     exposures = np.array([np.bincount(at, data.design(()).shares, size) for data, at in members])
     is_shared = np.count_nonzero(exposures, axis=0) > 1
-    used = is_shared & counts.any(axis=0)
-    for name, shared in zip(groups, counts[:, used], strict=True):
+    is_used = is_shared & counts.any(axis=0)
+    for name, shared in zip(groups, counts[:, is_used], strict=True):
         if not shared.any():
             raise NothingInCommonError(
                 f"Group {name} has no event in any cell that another group saw, and a test of the "
                 "labels needs cells in common. To compare the fits, which trusts the orders to be "
                 "complete, pass by_fits=True."
             )
-    rates = _rates(counts[:, used], exposures[:, used])
-    weights, totals = rates[:, None] * exposures[:, is_shared], counts[:, is_shared].sum(axis=0)
-    chances, waves = weights / weights.sum(axis=0), harmonics(common.centers[is_shared], orders, 0)
-    columns = _score_columns(chances, totals, waves)
-    if not any(data.clusters for data in groups.values()):
-        seen = totals > 0
-        flat = columns[..., seen].transpose(2, 0, 1).reshape(seen.sum() * len(groups), -1)
-        measure = functools.partial(_statistics, flat)
-        statistic = float(measure(counts[:, used].T[None], new_stop_flag())[0][0])
-        (null,) = plan.run(_Relabelling(totals[seen].astype(int), chances.T[seen]), measure, bar)
-        df = flat.shape[1]
-        limit = Tail(
-            float(special.chdtrc(df, statistic)), f"the chi-square law with {df} degrees of freedom"
-        )
-        hits = int(count_reaching(null, statistic - 1e-12))
-        tail = choose_tail(hits, plan.n_resamples, limit, name="redrawn labels")
-        return Verdict(statistic, null, tail, "a test of the events' labels")
-    # A cluster of cells holds part of the pattern, so a smooth curve is taken off its counts.
-    curve = np.zeros(size)
-    curve[is_shared] = weighted_fit(waves, totals, weights.sum(axis=0)) / weights.sum(axis=0)
-    clusters = [_clusters_of(data) for data in groups.values()]
-    numbers, total = joint_codes(clusters)
-    scores, wide = np.zeros((total, columns.shape[1])), np.zeros((columns.shape[1], size))
-    takes_part = np.zeros(total, bool)
-    for row, (data, at) in enumerate(members):
-        wide[:, is_shared] = columns[row]
-        means = rates[row] * data.design(()).shares * curve[at] * (clusters[row].cells is None)
-        split = clusters[row].split(data.values[0], means)
-        scores[numbers[row]] += (own := split.scores(wide[:, at]))
-        takes_part[numbers[row]] |= own.any(axis=1)
-    scores *= np.abs(scores).max() > _DEPENDENT  # Groups that are copies leave only rounding.
-    if len(scores := scores[takes_part]) <= columns.shape[1]:
-        raise ValueError(
-            f"The groups {', '.join(groups)} have {len(scores)} clusters, too few to compare "
-            f"{columns.shape[1]} coefficients. Use fewer orders, or compare fewer groups at once."
-        )
-    return Verdict(
-        *judge_scores(scores, plan, bar), f"a test of the labels in {len(scores):,} clusters"
+    rates = _rates(counts[:, is_used], exposures[:, is_used])
+    model = _LabelModel(
+        is_shared=is_shared,
+        counts=counts[:, is_shared],
+        exposures=rates[:, None] * exposures[:, is_shared],
+        waves=harmonics(common.centers[is_shared], orders, axis=0),
     )
+    if not any(data.clusters for data in groups.values()):
+        return _test_of_independent_events(model, plan, bar), "a test of the events' labels"
+    scores = _cluster_scores(model, list(groups.values()), common, orders)
+    method = f"a test of the labels in {len(scores.scores):,} clusters"
+    return sign_flip_score_test(scores, plan, bar), method

@@ -1,7 +1,6 @@
-"""The p-value of a likelihood ratio: from the bootstrap, or past its reach from a limit law."""
+"""The limit laws of a likelihood ratio, which give its p-value past the bootstrap's reach."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,21 +15,9 @@ from ...model._dispersion import Dispersion
 from ...model._door import FreeModel
 from ...sphere._extremes import lowest_points
 from ...sphere._polynomials import harmonic_dimension
+from .._pvalues import PValue
 
-# The bootstrap has run out if fewer resamples than both of these reach the statistic.
-_ENOUGH_HITS, _ENOUGH_SHARE = 10, 0.01
-# A limit law is dropped if it makes so many resamples beyond the statistic this unlikely.
-_IMPLAUSIBLE = 0.01
-_SMALLEST = 1e-300
 _EVEN_ENOUGH = 1.01
-
-
-class Tail(NamedTuple):
-    """A p-value, and where it comes from."""
-
-    pvalue: float
-    method: str
-    is_bound: bool = False
 
 
 def euler_tail(q: float, k: int) -> float:
@@ -52,7 +39,7 @@ def _is_on_an_edge(null: Law) -> bool:
 
 def limit_tail(
     q: float, data: Observations, null: Law, model: FreeModel, dispersion: Dispersion
-) -> Tail | None:
+) -> PValue | None:
     """Return the p-value by the limit law, or None if none is known."""
     if _is_on_an_edge(null):
         return None
@@ -63,24 +50,11 @@ def limit_tail(
         share = 0.5 if is_one_sided else 1.0
         if model.mu is None and not has_one_peak(k, d):
             if is_uniform and d == 2 and not dispersion.is_allowed_for and _is_isotropic(data, k):
-                return Tail(share * euler_tail(q, k), "the limit law of a Gaussian field's maximum")
+                return PValue(
+                    share * euler_tail(q, k), "the limit law of a Gaussian field's maximum"
+                )
             df, share, is_bound = harmonic_dimension(k, d), 1.0, True
     name = "the F law" if dispersion.is_allowed_for else "the chi-square limit law"
     degrees = f"{df:.0f} and {dispersion.dof:,.0f}" if dispersion.is_allowed_for else f"{df:.0f}"
     method = f"{'half of ' * (share < 1)}{name} with {degrees} degrees of freedom"
-    return Tail(share * dispersion.tail(q, df), method, is_bound)
-
-
-def choose_tail(
-    hits: int, n_resamples: int, limit: Tail | None, repeats: int = 0, name: str = "the bootstrap"
-) -> Tail:
-    """Take the resamples' p-value while enough reach the statistic, and do not repeat the data."""
-    counted, hits = Tail((1 + hits) / (1 + n_resamples), name, is_bound=hits == 0), hits - repeats
-    enough = min(_ENOUGH_HITS, math.ceil(_ENOUGH_SHARE * (n_resamples + 1)))
-    # A limit law only refines a p-value below this, so the test is exact at every level above it.
-    if hits >= enough or limit is None or not limit.pvalue <= enough / (n_resamples + 1):
-        return counted
-    is_refuted = hits and special.bdtrc(hits - 1, n_resamples, limit.pvalue) < _IMPLAUSIBLE
-    if is_refuted or (limit.is_bound and limit.pvalue > counted.pvalue):
-        return counted
-    return limit._replace(pvalue=_SMALLEST, is_bound=True) if limit.pvalue < _SMALLEST else limit
+    return PValue(share * dispersion.tail(q, df), method, is_bound)

@@ -28,7 +28,8 @@ class LikelihoodRatioResult(Stored):
     Attributes
     ----------
     statistic, pvalue : float
-        Twice the gain in log-likelihood over the null, or the clusters' Q, and its p-value.
+        Twice the gain in log-likelihood over the null, or with clusters the score statistic, and
+        its p-value.
     null_distribution : ndarray
         The statistic of each resample.
     fit : FitResult or SeriesFitResult

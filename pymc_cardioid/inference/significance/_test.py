@@ -22,10 +22,11 @@ from ...model._door import FreeModel, check_model
 from ...model._likelihood import gains
 from .._bootstrap import bootstrap, check_binned, count_reaching
 from .._fit import warn_about
+from .._pvalues import Outcome, choose_pvalue
+from .._sign_flips import sign_flip_score_test
 from .._summary import fit_model, signal_scores
-from ._far_tail import Tail, choose_tail, limit_tail
+from ._far_tail import limit_tail
 from ._result import LikelihoodRatioResult
-from ._scores import judge_scores
 
 _ROUNDING = 1e-9
 
@@ -37,13 +38,13 @@ def _twice_the_gain(null: Law, samples: Observations, laws: LawBatch, stop: Stop
 
 def _by_scores(
     data: Observations, model: FreeModel, null: Law, plan: Resampling, bar: ProgressBar
-) -> tuple[float, np.ndarray, Tail]:
+) -> Outcome:
     with SERIAL_BLAS:
         scores = signal_scores(data, model, null)
     # With a known axis and sign, the test has one side.
     if isinstance(model, CardioidModel) and model.mu is not None and not np.any(null.rho):
-        return judge_scores(scores, plan, bar, side=sum(model.search_range))
-    return judge_scores(scores, plan, bar)
+        return sign_flip_score_test(scores, plan, bar, side=sum(model.search_range))
+    return sign_flip_score_test(scores, plan, bar)
 
 
 def likelihood_ratio_test(
@@ -64,8 +65,9 @@ def likelihood_ratio_test(
     The p-value comes from the bootstrap while ten resamples, or 1 % of them, reach the statistic.
     Beyond that it comes from a limit law, unless the resamples contradict that law.
 
-    With clusters or weights there is no likelihood. The statistic is then Q, the squared sum of the
-    clusters' scores over their spread, and a resample flips their signs.
+    With clusters or weights there is no likelihood. The statistic is then the squared sum of the
+    clusters' scores, with each order's scores divided by their own scale. A resample flips the
+    clusters' signs. That test works with fewer clusters than coefficients.
 
     Parameters
     ----------
@@ -117,7 +119,7 @@ def likelihood_ratio_test(
             resampled = bootstrap(seen, null, dispersion, refitted, measure, plan, bar)[0][:, 0]
             hits = int(count_reaching(resampled, statistic - _ROUNDING))
             limit = limit_tail(statistic, seen, null, model, dispersion)
-            tail = choose_tail(hits, plan.n_resamples, limit)
+            tail = choose_pvalue(hits, plan.n_resamples, limit)
     pvalue, method, is_bound = tail
     return LikelihoodRatioResult(
         statistic, pvalue, resampled, fit, method, is_bound, seen.is_binned, null, seen, model
