@@ -1,8 +1,9 @@
 """A hierarchical model of the long-period comets.
 
 Does their concentration change with perihelion distance? They share one axis, and each band of
-distances has a partially pooled rho. The test of fit rejects that hierarchy with one mode, and
-keeps it with two opposite modes.
+distances has a partially pooled rho. The test of fit firmly rejects that hierarchy with one mode.
+With two opposite modes it still finds a smaller misfit, and names the band that has most of it. So
+the bands differ in more than rho, and the table of rho is only a summary.
 """
 
 import argparse

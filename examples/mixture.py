@@ -1,6 +1,7 @@
 """All the comets, as a cardioid background plus two von Mises-Fisher clusters.
 
-The test of fit first rejects a simpler mixture, whose background has one mode.
+The test of fit first rejects a simpler mixture, whose background has one mode. The fuller one is
+borderline, with a p-value near 0.05.
 """
 
 import argparse

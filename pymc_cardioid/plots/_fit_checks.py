@@ -168,6 +168,7 @@ def plot_misfit(result: PosteriorGofResult, *, ax: Axes | None = None) -> Axes:
 
     direction = format_angles(misfit.direction) or format_vector(misfit.direction)
     ax.set(xlabel=f"projection on {direction}", ylabel="ecdf - predicted cdf")
+    ax.locator_params(axis="x", nbins=5)
     title = f"p = {format_pvalue(result.pvalue)}"
     if len(result._labels) > 1:
         title += f"; the worst of {len(result._labels):,} groups is {result._labels[misfit.group]}"

@@ -134,7 +134,7 @@ def compare_groups(
     Examples
     --------
     >>> early, late = (pc.spherical_cardioid(pc.from_angles(hour, unit=24), 0.6) for hour in (6, 9))
-    >>> groups = {"early": early.rvs(500, random_state=1), "late": late.rvs(500, random_state=2)}
+    >>> groups = {"early": early.rvs(2000, random_state=1), "late": late.rvs(2000, random_state=2)}
     >>> pc.compare_groups(groups, rng=1).pvalue < 1e-4
     True
     """
