@@ -84,7 +84,7 @@ class WeightedChiSquare(NamedTuple):
         """Return the chance of exceeding a statistic, with a relative error of a few per cent."""
         if not len(self.weights) or statistic <= 0:
             return 1.0
-        dofs = np.ones(len(self.weights))
+        dofs: np.ndarray = np.ones(len(self.weights))
         if math.isinf(self.scale_dof):
             return _saddlepoint_tail(self.weights, dofs, statistic)
         # The ratio exceeds t where the sum of (weight - t / dof) z**2 over all the normals is

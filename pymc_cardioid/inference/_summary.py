@@ -88,7 +88,13 @@ def series_errors(
 def _pvalues_of_terms(
     data: Observations, model: SeriesModel, gain: float, dispersion: Dispersion
 ) -> np.ndarray:
-    """Return the likelihood ratio's p-value of dropping each order."""
+    """Return the likelihood ratio's p-value of dropping each order.
+
+    With n events for p parameters the statistic runs too large by about ``n / (n - p)``, as in a
+    linear model. Bartlett's correction divides by that, all but a harmless 5 % of it.
+    """
+    n_parameters = model.n_parameters + data.n_effects
+    bartlett = max(0.95 / max(1 - n_parameters / data.n, 0.25), 1)
 
     def best(model: SeriesModel) -> float:
         return float(gains(data, model.maximize(data, new_stop_flag()))[0]) if model.k else 0.0
@@ -98,7 +104,7 @@ def _pvalues_of_terms(
         gain = best(model)
     data, smaller = data.for_orders(model.orders), map(model.without, range(len(model.k)))
     losses = [(2 * (gain - best(one)), model.n_parameters - one.n_parameters) for one in smaller]
-    return np.array([dispersion.tail(*loss) for loss in losses])
+    return np.array([dispersion.tail(loss / bartlett, df) for loss, df in losses])
 
 
 def _pvalues_by_clusters(fitted: Observations, model: SeriesModel, law: Law) -> np.ndarray:

@@ -84,7 +84,7 @@ def covariance(
         penalty = float(np.trace(cov[:size, :size] @ inverse(independent[:size, :size])))
         clustering = Clustering.of(data, equations, penalty)
         influence = targets[size:] @ deleted.influence
-        numbers = np.zeros(0)
+        numbers: np.ndarray = np.zeros(0)
         if len(influence):
             numbers = effective_numbers(data.clusters, deleted.totals, influence**2)
         if absorbed:

@@ -117,6 +117,16 @@ def test_a_small_group_beside_a_large_one():
     assert min(pvalues) > 1e-5
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_last_of_many_terms_from_few_events():
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(200):
+        values, covariates = rng.multinomial(40, np.full(48, 1 / 48)), rng.normal(size=(48, 3))
+        counts = pc.Counts.from_bins(values, np.arange(49), unit=48, covariates=covariates)
+        pvalues.append(pc.fit(counts, orders_to(4)).terms["pvalue"][4])
+    assert_has_its_level(pvalues)
+
+
 def test_sparse_months_have_pearsons_dispersion():
     values = np.random.default_rng(0).negative_binomial(1.3, 0.5, 120)
     counts = pc.Counts.from_dates(values, MONTHS, period="year", overdispersed=True)

@@ -162,7 +162,7 @@ class ProcessOfDirections(NamedTuple):
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """Return the processes, as (samples, groups, components)."""
         count, n_groups = len(samples), len(self.sizes)
-        points = as_unit_vectors(samples, self.d).reshape(count, len(self.order), -1)
+        points: np.ndarray = as_unit_vectors(samples, self.d).reshape(count, len(self.order), -1)
         if n_groups > 1:
             points = points[:, self.order]
         groups = np.repeat(np.arange(count * n_groups), np.tile(self.sizes, count))

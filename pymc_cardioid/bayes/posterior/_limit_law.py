@@ -143,7 +143,7 @@ def limit_law(observed: np.ndarray, moments: Moments, d: int, *, has_dispersion:
     n_draws = centred.shape[1]
     predicted = centred.mean(axis=1, dtype=float)
     centred -= predicted[:, None]
-    has_events = observed.any(axis=1)
+    has_events = np.count_nonzero(observed, axis=1) > 0
     residuals = (observed - predicted) * has_events[:, None]
     # Each draw's mean has the noise of its few replicates.
     between = centred.mT @ centred / max(n_draws - 1, 1) - within / REPLICATES_PER_DRAW
