@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks._arguments import check_binned_option
+from ..checks._arguments import check_binned_option, warn
 from ..compute._parallel import StopFlag
 from ..compute._progress import ProgressBar
 from ..compute._resampling import Resampling
@@ -22,6 +22,7 @@ Measure = Callable[[Any, LawBatch, StopFlag], np.ndarray]
 # Counts are discrete, so a resample can tie with the data, but for rounding.
 _TIE = 1e-9
 _MANY_POINTS = 20_000
+_FEWEST_CLUMPS = 50
 # The highest orders that a few thousand cells resolve, on the circle and on S^2.
 _HIGHEST_ORDER = {1: 256, 2: 12}
 
@@ -81,6 +82,14 @@ def bootstrap(
     """Return the resamples' statistics, at the data's dispersion, and their laws' parameters."""
     sampler, pools = data.sampler(null, model.orders, dispersion.inflation), None
     if data.overdispersed:
+        if data.n < _FEWEST_CLUMPS * dispersion.inflation:
+            warn(
+                f"These overdispersed counts tell as much as under {_FEWEST_CLUMPS} independent "
+                "events. Their dispersion is then poorly measured, and the p-value can be half of "
+                "what it should be. Pass clusters= in place of overdispersed=True, with a label of "
+                "its own for each row if the rows are independent.",
+                "few events",
+            )
         n_pools = dispersion.dof + 1 + model.n_parameters + data.n_effects
         pools = Pools.about(n_pools, expected_counts(data, null._repeated(1))[0])
     statistics, *parameters = plan.run(sampler, _Refit(model, measure, pools), bar)

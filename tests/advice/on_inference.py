@@ -44,6 +44,7 @@ DRAWS = xr.DataArray(
     dims=("draw", "site", "coefficient"),
 )
 MORE = np.vstack([X, LAW.rvs(1, 2)])
+FORTY = np.random.default_rng(1).multinomial(40, np.full(24, 1 / 24))
 SHARP = pc.spherical_cardioid(MU, [RHO, 0.3, 0.3], (1, 2, 3)).rvs(N, 1)
 THREE, FOUR = (np.histogram(HOURS, count, (0, 24))[0] for count in (3, 4))
 
@@ -423,6 +424,11 @@ CASES = [
         )
         for one in ({}, {"clusters": BINS})
     ],
+    (
+        "dispersion is then poorly measured",
+        lambda: signal(bins(FORTY, overdispersed=True)),
+        lambda: signal(bins(FORTY, clusters=BINS)).pvalue > 0.05,
+    ),
     ("until this warning stops", lambda: ensemble(SHARP), lambda: ensemble(SHARP, (1, 2, 3, 4, 5))),
     (
         "only its band, where there were data",
