@@ -258,3 +258,14 @@ def test_a_clock_of_12_hours_is_named_with_clusters_too():
     for clusters in (None, np.arange(600) % 15):
         counts = pc.Counts.from_events(x, clusters=clusters)
         assert "empty region" in causes(lambda: pc.fit(counts))  # noqa: B023
+
+
+def test_groups_of_times_must_have_one_period():
+    days = np.random.default_rng(0).uniform(0, 365, 300)
+    times = pd.Timestamp("2001") + pd.to_timedelta(days, "D")
+    groups = {
+        period: pc.Counts.from_times(times, period=period, start="2001-01-01", end="2002-01-01")
+        for period in ("day", "year")
+    }
+    with pytest.raises(ValueError, match="different periods"):
+        pc.compare_groups(groups)
