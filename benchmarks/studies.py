@@ -36,7 +36,7 @@ def megabytes(job: Job) -> float:
 
 
 def unexamined(job: Job) -> None:
-    with mock.patch("pymc_cardioid.inference._summary.likeliest_cause", return_value=None):
+    with mock.patch("pymc_cardioid.inference._fit.diagnose", return_value=None):
         job()
 
 

@@ -7,7 +7,6 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _legacy as _legacy
-from .checks._arguments import DataWarning
 from .data._counts import Counts
 from .datasets._births import load_births
 from .datasets._comets import load_comets
@@ -24,6 +23,7 @@ from .inference.gof._tests import gof_test, uniformity_test
 from .inference.groups._compare import compare_groups
 from .inference.significance._result import LikelihoodRatioResult
 from .inference.significance._test import likelihood_ratio_test
+from .inputs._arguments import DataWarning
 from .model._asymptotics import ByParameter, asymptotic_variance, relative_efficiency
 from .results._cardioid_fit import CountsFitResult, FitResult
 from .results._ensemble import Ensemble
@@ -42,7 +42,7 @@ from .sphere._coordinates import (
     to_angles,
     to_lat_lon,
 )
-from .sphere._times import from_times
+from .times._periods import from_times
 
 if _typing.TYPE_CHECKING:
     from .bayes.distributions._cardioid_counts import CardioidCounts

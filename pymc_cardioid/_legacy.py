@@ -8,19 +8,23 @@ from collections import namedtuple
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
+from .compute._linear_algebra import inverse_or_nan
 from .data import _cell_counts, _cells, _counts, _design, _points, _subcells
-from .inference import _summary
+from .distribution._laws import Law
 from .inference.significance import _result
-from .model import _cardioid, _series
 from .model._asymptotics import ByParameter
-from .model._covariance import inverse
-from .model._dispersion import Dispersion
+from .model._cardioid import CardioidModel
+from .model._model import FreeModel
+from .model._series import SeriesModel
 from .results import _cardioid_fit, _series_fit
-from .results._fit import Interval
+from .results._fit import WEAK_LEVEL, Interval, Uncertainty
 from .results._gof import GofResult
 from .results._predictive import PredictiveCheck
 from .sphere._grids import Detectors
 from .sphere._polynomials import log_area
+from .uncertainty._dispersion import Dispersion
 
 __all__ = ["ByParameter", "Dispersion", "GofResult", "Interval", "PredictiveCheck"]
 
@@ -45,32 +49,53 @@ Likelihood = namedtuple("Likelihood", "deviations counts mean")
 
 
 def _model(old: Any) -> Any:
+    """Return the model of an old estimator."""
     if hasattr(old, "orders"):
-        return _series.SeriesModel(old.orders, old.d, old.mu)
-    return _cardioid.CardioidModel(old.k, old.d, old.method, old.mu, old.sign)
+        return SeriesModel(old.orders, old.d, old.mu)
+    return CardioidModel(old.k, old.d, old.method, old.mu, old.sign)
+
+
+def _uncertainty(
+    model: FreeModel, law: Law, cov: np.ndarray, loglik_ratio: float, dispersion: Dispersion
+) -> Uncertainty:
+    """Return the uncertainty of an old fit, which had no covariates and no clusters."""
+    return Uncertainty(
+        **model.term_variances(law, cov)._asdict(),
+        dispersion=dispersion,
+        n_parameters=model.n_parameters,
+        is_weak=not model.wilks_pvalue(loglik_ratio, dispersion) <= WEAK_LEVEL,
+    )
 
 
 def _cells_of(old: Any, grid: Any, *extent: Any) -> _cells.Cells:
+    """Return today's cells from old ones, whose subcells were called pieces."""
     exposure = _subcells.Subcells(*old.pieces, old.parts)  # type: ignore[call-arg]
     return _cells.Cells(grid or Detectors(old.centers), exposure, *extent)
 
 
 def _observations(old: Any, orders: tuple[int, ...]) -> Any:
+    """Return the observations that an old test of a signal kept."""
     if hasattr(old, "x"):
         return _points.Points(old.x[None])
     if hasattr(old.cells, "pieces"):
         design = _cells_of(old.cells, None, 0.0).design(orders)
     else:
         design = _design.Design(orders, old.cells.centers, *old.cells._tables[orders][1:])
-    flags = old.overdispersed, old.was_binned
-    return _cell_counts.CellCounts(old.values[None], design, old.uniform_loglik, *flags)
+    return _cell_counts.CellCounts(
+        values=old.values[None],
+        cells=design,
+        uniform_loglik=old.uniform_loglik,
+        overdispersed=old.overdispersed,
+        is_binned=old.was_binned,
+    )
 
 
 class _Old:
     """Becomes the new object in place, since others in the pickle may point to it."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        new = self._translated(old := SimpleNamespace(**state))  # type: ignore[attr-defined]
+        old = SimpleNamespace(**state)
+        new = self._translated(old)  # type: ignore[attr-defined]
         self.__class__ = type(new)
         # A test of a signal takes its model from its fit.
         vars(self).update(vars(new), _estimator=getattr(old, "_estimator", None))
@@ -85,35 +110,69 @@ class Counts(_Old):
 
 class FitResult(_Old):
     def _translated(self, old: Any) -> Any:
-        model, law = _model(old._estimator), old.distribution
-        gain = float(old.loglik + old.n * log_area(law.d))
-        errors = _summary.errors_of_points(model, old.n, old.rho_untruncated, gain)
-        head = law, old.n, old.loglik, model.is_at_boundary(law.rho), errors
-        return _cardioid_fit.FitResult(*head, old.rho_untruncated, model.method)
+        model = _model(old._estimator)
+        law = old.distribution
+        loglik_ratio = float(old.loglik + old.n * log_area(law.d))
+        if model.method != "ml":
+            loglik_ratio = model.moment_loglik_ratio(old.n, old.rho_untruncated)
+        variances = model.asymptotic_variances(law.rho) / old.n
+        return _cardioid_fit.FitResult(
+            distribution=law,
+            n=old.n,
+            loglik=old.loglik,
+            at_boundary=model.is_at_boundary(law.rho),
+            rho_untruncated=old.rho_untruncated,
+            _method=model.method,
+            _uncertainty=_uncertainty(model, law, variances, loglik_ratio, Dispersion()),
+        )
 
 
 class CountsFitResult(_Old):
     def _translated(self, old: Any) -> Any:
-        model, law = _model(old._estimator), old.distribution
+        model = _model(old._estimator)
+        law = old.distribution
         at_boundary = model.is_at_boundary(law.rho)
-        cov = old._pearson.inflation * inverse(old._information * (not at_boundary))
-        errors = _summary.cardioid_errors(model, cov, old._gain_over_uniform, old._pearson)
-        head = law, old.n, old.loglik, at_boundary, errors
-        return _cardioid_fit.CountsFitResult(*head, old.rho_untruncated, model.method)
+        cov = old._pearson.inflation * inverse_or_nan(old._information * (not at_boundary))
+        return _cardioid_fit.CountsFitResult(
+            distribution=law,
+            n=old.n,
+            loglik=old.loglik,
+            at_boundary=at_boundary,
+            rho_untruncated=old.rho_untruncated,
+            _method=model.method,
+            _uncertainty=_uncertainty(model, law, cov, old._gain_over_uniform, old._pearson),
+        )
 
 
 class SeriesFitResult(_Old):
     def _translated(self, old: Any) -> Any:
-        model, law = _model(old._estimator), old.distribution
-        errors = _summary.series_errors(model, law, old.cov, old._gain, old._dispersion)
-        head, basis = (law, old.n, old.loglik, old.at_boundary, errors), model.basis
-        tail = old.coefficients, old.cov, old._pvalues, basis.T @ old.cov @ basis
-        return _series_fit.SeriesFitResult(*head, *tail)
+        model = _model(old._estimator)
+        law = old.distribution
+        return _series_fit.SeriesFitResult(
+            distribution=law,
+            n=old.n,
+            loglik=old.loglik,
+            at_boundary=old.at_boundary,
+            coefficients=old.coefficients,
+            cov=old.cov,
+            _pvalues=old._pvalues,
+            _curve_cov=model.basis.T @ old.cov @ model.basis,
+            _uncertainty=_uncertainty(model, law, old.cov, old._gain, old._dispersion),
+        )
 
 
 class LikelihoodRatioResult(_Old):
     def _translated(self, old: Any) -> Any:
         model = _model(old.fit._estimator)
-        head = old.statistic, old.pvalue, old.null_distribution, old.fit, old.method, old.is_bound
-        data = _observations(old._data, model.orders)
-        return _result.LikelihoodRatioResult(*head, old.binned, old._null, data, model)
+        return _result.LikelihoodRatioResult(
+            statistic=old.statistic,
+            pvalue=old.pvalue,
+            null_distribution=old.null_distribution,
+            fit=old.fit,
+            method=old.method,
+            is_bound=old.is_bound,
+            binned=old.binned,
+            _null=old._null,
+            _data=_observations(old._data, model.orders),
+            _model=model,
+        )

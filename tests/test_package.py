@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,13 +16,18 @@ import pymc_cardioid as pc
 PACKAGE = Path(pc.__file__).parent
 LAYERS = [
     "compute",
-    "checks",
+    ".",
+    "inputs",
     "sphere",
+    "times",
     "datasets",
     "distribution",
+    "covariates",
     "data",
-    "model",
+    "uncertainty",
     "results",
+    "likelihood",
+    "model",
     "residuals",
     "inference",
     "inference/gof",
@@ -41,13 +47,15 @@ def layer_of(path):
 
 def test_each_layer_imports_only_those_before_it():
     folders = {path.parent for path in PACKAGE.glob("*/**/__init__.py")}
-    assert folders == {PACKAGE / layer for layer in LAYERS}
+    assert folders == {PACKAGE / layer for layer in LAYERS} - {PACKAGE}
     for path in PACKAGE.glob("*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
                 folder = source if source.is_dir() else source.parent
                 assert layer_of(folder) <= layer_of(path.parent), f"{path}: {ast.unparse(node)}"
+                if folder == PACKAGE:
+                    assert node.module == "_storage", path
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 assert "pymc_cardioid" not in ast.unparse(node), path
 
@@ -81,6 +89,30 @@ def test_public_names_have_an_example_and_a_place_in_the_manual(name):
     assert f"`pc.{name}" in (Path(__file__).parents[1] / "docs" / "interface.md").read_text(
         encoding="utf-8"
     )
+
+
+def public_functions():
+    """Yield every public function, and every public method that the package defines."""
+    for name in pc.__all__:
+        thing = getattr(pc, name)
+        if inspect.isfunction(thing):
+            yield pytest.param(thing, id=name)
+        elif inspect.isclass(thing):
+            for member, method in inspect.getmembers(thing, callable):
+                is_ours = str(getattr(method, "__module__", "")).startswith("pymc_cardioid")
+                # PyMC alone calls the hooks of a step method.
+                if is_ours and not member.startswith("_") and not member.endswith("_tuning"):
+                    yield pytest.param(method, id=f"{name}.{member}")
+
+
+@pytest.mark.parametrize("function", list(public_functions()))
+def test_public_functions_have_full_docstrings(function):
+    parts = re.split(r"^(\w[\w ]*)\n-+\n", inspect.getdoc(function), flags=re.MULTILINE)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    assert {"Returns", "Examples"} <= sections.keys()
+    heads = re.findall(r"^[*\w].*?(?= :|$)", sections.get("Parameters", ""), flags=re.MULTILINE)
+    documented = {name.strip("* ") for head in heads for name in head.split(",")}
+    assert documented == inspect.signature(function).parameters.keys() - {"self"}
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Private tools for speed: compilation, SIMD values, threads and progress bars."""
+"""Tools with no statistics in them: compilation, SIMD values, threads and linear algebra."""

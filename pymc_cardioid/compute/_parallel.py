@@ -49,7 +49,9 @@ class _SerialBlas:
     """Holds BLAS to one thread for as long as any run in this process is under way."""
 
     def __init__(self) -> None:
-        self._lock, self._holders, self._restore = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._restore = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -67,7 +69,8 @@ class _SerialBlas:
 
     def release_in_child(self) -> None:
         """Undo the limit after a fork, since the runs that hold it stay in the parent."""
-        self._lock, self._holders = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._holders = 0
         with _control_of_blas():
             self._restore.close()
 

@@ -7,8 +7,6 @@ import numpy as np
 from ._jit import inlined, subroutine
 from ._lanes import WIDTH, Lanes, exponent, lane, load, mantissa, splat
 
-TINY = 1e-300
-
 
 @subroutine
 def zero_rows(count: int) -> np.ndarray:

@@ -68,8 +68,10 @@ def _fold_runs(rows: np.ndarray, n: int, size: int) -> None:
     stride = size // 8
     for block in range(0, n - size // 2, size):
         for offset in range(stride):
-            first, last = block + offset, block + size - 1 - offset
-            low, high = _load_four(rows, first, stride), _load_four(rows, last, -stride)
+            first = block + offset
+            last = block + size - 1 - offset
+            low = _load_four(rows, first, stride)
+            high = _load_four(rows, last, -stride)
             low, high = _exchange(low, high)
             _store_four(rows, first, stride, _finish_four(low, 2))
             _store_four(rows, last - 3 * stride, stride, _finish_four(high[::-1], 2))
@@ -81,7 +83,8 @@ def _halve_runs(rows: np.ndarray, n: int, stride: int, stages: int) -> None:
     for block in range(0, n, 8 * stride):
         for first in range(block, min(block + stride, n - stride)):
             middle = first + 4 * stride
-            low, high = _load_four(rows, first, stride), _load_four(rows, middle, stride)
+            low = _load_four(rows, first, stride)
+            high = _load_four(rows, middle, stride)
             if stages >= 3:
                 low, high = _exchange(low, high)
             _store_four(rows, first, stride, _finish_four(low, stages))

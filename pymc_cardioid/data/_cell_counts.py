@@ -2,52 +2,63 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from ..compute._log_linear import LogLinear, fit_log_linear
+from .._storage import record
+from ..compute._linear_algebra import gram
 from ..compute._parallel import SERIAL_BLAS
-from ..compute._stored import record
-from ..compute._vectors import gram
+from ..covariates._poisson_regression import PoissonFit, fit_poisson_regression
+from ..covariates._regressors import Covariates, Regressors, regressors_of
 from ..distribution._batches import LawBatch
 from ..distribution._laws import Law, uniform_law
 from ..sphere._harmonics import Orders
 from ._cells import Cells
-from ._clusters import Clusters
-from ._covariates import Covariates, Regressors, regressors_of
-from ._design import Design
-from ._observations import Observations
+from ._clusters import Clusters, ClusterTable, ClusterTotals
+from ._design import CellGroups, Design
+from ._observations import CentredHarmonics, Observations
 
-_CELLS_PER_BATCH, _MAX_BATCH = 200_000, 256
+_CELLS_PER_BATCH = 200_000
+_MAX_BATCH = 256
 # Cells with covariates are merged only if they keep this share of the information about everything.
 _KEPT_INFORMATION = 0.99
 # Leaves a cell of no density something for an effect to multiply.
-_FLOOR = 1e-30
+_LEAST_RATE = 1e-30
+# Keeps the log-likelihood of an event of zero density finite, and its square too.
+DENSITY_FLOOR = 1e-100
 
 
-def batch_size_for(cells: int) -> int:
-    return int(np.clip(_CELLS_PER_BATCH // cells, 8, _MAX_BATCH)) // 8 * 8  # Whole lanes
+def batch_size_for(n_cells: int) -> int:
+    """Return how many resamples of so many cells one task draws. It fills whole SIMD lanes."""
+    return int(np.clip(_CELLS_PER_BATCH // n_cells, 8, _MAX_BATCH)) // 8 * 8
 
 
-def fewer_events(n: int, inflation: float) -> int:
-    """Return how many independent events vary as much as n overdispersed ones."""
+def effective_sample_size(n: int, inflation: float) -> int:
+    """Return how many independent events vary as much as n overdispersed ones, and at least 30."""
     return max(round(n / inflation), min(n, 30))
 
 
-def spread(design: Design, regressors: Regressors | None) -> np.ndarray:
-    """Return the covariance of the harmonics and then the covariates, within any strata."""
+def design_covariance(design: Design, regressors: Regressors | None) -> np.ndarray:
+    """Return the covariance of the harmonics and then the regressors, over the exposure.
+
+    It is taken within any strata. At uniformity it is the Fisher information of one event.
+    """
     if not regressors:
         return gram(design.deviations, design.shares)
     columns = np.vstack([design.deviations, regressors.columns])
     return gram(regressors.strata.centred(columns, design.shares), design.shares)
 
 
-@record("cell counts")
+@record("cell counts", renamed={"tilt": "exposure_multiplier", "exposures": "sample_exposures"})
 @dataclass(eq=False)
 class CellCounts(Observations):
-    """Counts in cells that serve any order, or in a design that serves some."""
+    """Counts in `Cells`, which serve any order, or in a `Design`, which serves its own orders.
+
+    The attributes are those of `Observations`. `exposure_multiplier` is the factor that the offset
+    of the covariates puts on each cell's exposure.
+    """
 
     values: np.ndarray
     cells: Cells | Design
@@ -55,108 +66,181 @@ class CellCounts(Observations):
     overdispersed: bool = False
     is_binned: bool = False
     regressors: Regressors | None = None
-    tilt: np.ndarray | None = None  # what the effects that are applied multiply the exposure by
+    exposure_multiplier: np.ndarray | None = None
     clusters: Clusters | None = None
-    exposures: np.ndarray | None = None
+    sample_exposures: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        self.n, self.d = round(self.values[0].sum()), self.cells.centers.shape[1] - 1
-        self._tilted: Design | None = None
+        self.n = round(self.values[0].sum())
+        self.d = self.cells.centers.shape[1] - 1
+        self._design_with_offset: Design | None = None
+        self._cluster_table = self.clusters and ClusterTable(self.clusters, self.values[0])
 
     @property
-    def given_cells(self) -> Cells | None:
+    def original_cells(self) -> Cells | None:
         return self.cells if isinstance(self.cells, Cells) else None
 
     @property
     def has_dispersion(self) -> bool:
         return not self.clusters or self.clusters.weights is None
 
-    def harmonics(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def exposure_shares(self) -> np.ndarray:
+        """Each cell's probability under uniformity, with the offset."""
+        if self.exposure_multiplier is None:
+            return self.cells.shares
+        shares = self.cells.shares * self.exposure_multiplier
+        return shares / shares.sum()
+
+    def harmonics(self, orders: Orders) -> CentredHarmonics:
         design = self.design(orders).select(orders)
-        return design.deviations, design.mean
+        return CentredHarmonics(design.deviations, design.mean)
 
     def design(self, orders: Orders) -> Design:
-        design, tilted = self.cells.design(orders), self._tilted
-        if self.tilt is None:
+        design = self.cells.design(orders)
+        if self.exposure_multiplier is None:
             return design
-        if tilted is None or tilted.orders != design.orders:
-            tilted = self._tilted = design.tilted(self.tilt)
-        return tilted
+        cached = self._design_with_offset
+        if cached is not None and cached.orders == design.orders:
+            return cached
+        design = design.with_exposure_times(self.exposure_multiplier)
+        if design.orders:  # A design with no harmonics is cheap, and must not evict the other.
+            self._design_with_offset = design
+        return design
 
     def probabilities(self, laws: LawBatch) -> np.ndarray:
-        """Return each cell's share of the events, under each sample's law and its best effects."""
-        if not self.regressors:
-            shares = self.design(laws.orders).probabilities(laws)
-            if self.exposures is None:
-                return shares
-            return shares * self.exposures / np.vecdot(shares, self.exposures)[:, None]
-        weights, found = self._best_effects(laws)
-        return weights * found.tilts
+        """Return the cells' probabilities under each sample's law, with its own fitted effects."""
+        if self.regressors:
+            weights = self._weights_before_effects(laws)
+            return weights * self._fit_effects(weights).multipliers
+        probabilities = self.design(laws.orders).probabilities(laws)
+        if self.sample_exposures is None:
+            return probabilities
+        totals = np.vecdot(probabilities, self.sample_exposures)
+        return probabilities * self.sample_exposures / totals[:, None]
 
-    def adjusted(self, law: Law) -> "CellCounts":
-        if not self.regressors:
-            return self
-        found = self._best_effects(law._repeated(1))[1]
-        regressors = self.regressors._replace(applied=self.regressors.applied + found.effects[0])
-        return replace(self.tilted(found.tilts[0]), regressors=regressors)
+    def expected_counts(self, laws: LawBatch) -> np.ndarray:
+        """Return the mean count of each sample in each cell, under its law."""
+        return self.values.sum(axis=1, keepdims=True) * self.probabilities(laws)
 
-    def tilted(self, factors: np.ndarray) -> "CellCounts":
-        return replace(self, tilt=factors if self.tilt is None else factors * self.tilt)
+    def loglik_ratios(self, laws: LawBatch) -> np.ndarray:
+        design = self.design(laws.orders)
+        rates = np.maximum(laws.relative_rates(design), DENSITY_FLOOR)
+        ratios = np.vecdot(self.values, np.log(rates))
+        if not self.n_effects and self.sample_exposures is None:
+            return ratios
+        weights = rates * design.shares
+        if self.sample_exposures is not None:
+            weights *= self.sample_exposures
+        return ratios + self.values.sum(axis=1) * self._fit_effects(weights).mean_log_multiplier
+
+    def information_at_uniformity(self, orders: Orders) -> np.ndarray:
+        design = self.design(orders).select(orders)
+        joint = design_covariance(design, self.regressors)
+        size = len(design.mean)
+        cross = joint[size:, :size]
+        return joint[:size, :size] - cross.T @ np.linalg.solve(joint[size:, size:], cross)
 
     def sampler(self, law: Law, orders: Orders, inflation: float) -> "CellSampler":
-        n = fewer_events(self.n, inflation)
-        return CellSampler(law, n, self.adjusted(law).design(orders), self.regressors)
+        return CellSampler(
+            law=law,
+            n=effective_sample_size(self.n, inflation),
+            design=self.with_fitted_offset(law).design(orders),
+            regressors=self.regressors,
+        )
 
-    def for_orders(self, orders: Orders) -> "CellCounts":
-        return replace(self, cells=self.design(orders), tilt=None)
+    def as_counts(self, orders: Orders) -> "CellCounts":
+        return self
 
-    def coarse(self, k: int, orders: Orders) -> "CellCounts":
-        if not (cells := self.given_cells):
+    def cluster_totals(self, means: np.ndarray) -> ClusterTotals:
+        assert self._cluster_table
+        return self._cluster_table.totals(means)
+
+    def with_fitted_offset(self, law: Law) -> Self:
+        if not self.regressors:
             return self
-        groups, design = cells.merged(k, orders if self.tilt is None else ())
-        unmerged = replace(self, clusters=None)
-        if groups is None or self.exposures is not None or self.strata.count > 1:
-            return unmerged.for_orders(orders)
-        if self.tilt is not None:
+        fit = self._fit_effects(self._weights_before_effects(law._as_batch()))
+        offset_effects = self.regressors.offset_effects + fit.effects[0]
+        fitted = self.with_exposure_times(fit.multipliers[0])
+        fitted.regressors = self.regressors._replace(offset_effects=offset_effects)
+        return fitted
+
+    def with_exposure_times(self, factors: np.ndarray) -> Self:
+        if self.exposure_multiplier is not None:
+            factors = factors * self.exposure_multiplier
+        result = replace(self, exposure_multiplier=factors)
+        result._cluster_table = self._cluster_table  # It depends on the counts alone.
+        return result
+
+    def for_orders(self, orders: Orders) -> Self:
+        return replace(self, cells=self.design(orders), exposure_multiplier=None)
+
+    def coarsened(self, k: int, orders: Orders) -> Self:
+        cells = self.original_cells
+        if not cells:
+            return self
+        has_offset = self.exposure_multiplier is not None
+        groups, design = cells.merged(k, () if has_offset else orders)
+        unclustered = replace(self, clusters=None)
+        if groups is None or self.sample_exposures is not None or self.strata.count > 1:
+            return unclustered.for_orders(orders)
+        if has_offset:
             design = self.design(orders).merged(groups)._replace(centers=design.centers)
-        if regressors := self.regressors:
+
+        regressors = self.regressors
+        if regressors:
             fine = self.design(orders)
             regressors = regressors._replace(columns=fine.group_means(regressors.columns, groups))
-            loss = spread(design, regressors) - _KEPT_INFORMATION * spread(fine, self.regressors)
-            if np.linalg.eigvalsh(loss).min(initial=0) < -1e-12:
-                return unmerged.for_orders(orders)
-        values = np.array([np.bincount(groups, row) for row in self.values])
-        return replace(unmerged, values=values, cells=design, regressors=regressors, tilt=None)
+            needed = _KEPT_INFORMATION * design_covariance(fine, self.regressors)
+            surplus = design_covariance(design, regressors) - needed
+            if np.linalg.eigvalsh(surplus).min(initial=0) < -1e-12:
+                return unclustered.for_orders(orders)
+        return replace(
+            unclustered,
+            values=np.array([np.bincount(groups, row) for row in self.values]),
+            cells=design,
+            regressors=regressors,
+            exposure_multiplier=None,
+        )
 
-    def neighbourhoods(self, k: int) -> tuple[np.ndarray | None, np.ndarray]:
-        """Return each cell's group among a few thousand that resolve order k, and their centres.
+    def cell_groups(self, k: int) -> CellGroups:
+        """Return a few thousand groups of neighbouring cells, which resolve order k.
 
         Cells that share a centre, as the Januaries of several years do, are always in one group.
         """
-        if not (cells := self.given_cells):
-            return None, self.cells.centers
+        cells = self.original_cells
+        if not cells:
+            return CellGroups(codes=None, centers=self.cells.centers)
         groups, design = cells.merged(k, ())
         if groups is None:
             return cells.distinct_centers
-        return groups, design.centers
-
-    def _best_effects(self, laws: LawBatch) -> tuple[np.ndarray, LogLinear]:
-        assert self.regressors
-        design = self.design(laws.orders)
-        weights = design.probabilities(laws) + _FLOOR * design.shares
-        weights *= 1.0 if self.exposures is None else self.exposures
-        return weights, fit_log_linear(weights, self.regressors.columns, self.strata, self.values)
+        return CellGroups(codes=groups, centers=design.centers)
 
     def require_testable(self, n_parameters: int) -> None:
-        if (size := self.values.shape[1]) <= (n_parameters := n_parameters + self.n_effects) + 1:
+        n_parameters += self.n_effects
+        n_cells = self.values.shape[1]
+        if n_cells <= n_parameters + 1:
             raise ValueError(
-                f"A model with {n_parameters} parameter(s) fits any counts in {size} cell(s), so "
-                "nothing is left to test. Use more cells."
+                f"A model with {n_parameters} parameter(s) fits any counts in {n_cells} cell(s), "
+                "so nothing is left to test. Use more cells."
             )
+
+    def _weights_before_effects(self, laws: LawBatch) -> np.ndarray:
+        """Return what the covariates multiply, as (samples, cells)."""
+        design = self.design(laws.orders)
+        weights = design.probabilities(laws) + _LEAST_RATE * design.shares
+        if self.sample_exposures is not None:
+            weights *= self.sample_exposures
+        return weights
+
+    def _fit_effects(self, weights: np.ndarray) -> PoissonFit:
+        """Regress each sample's counts on the covariates, with its row of weights as the offset."""
+        columns = self.regressors.columns if self.regressors else weights[:0]
+        return fit_poisson_regression(weights, columns, self.strata, self.values)
 
 
 class CellSampler(NamedTuple):
-    """Draws the counts of n events from a law."""
+    """Draws the multinomial counts of n events from a law."""
 
     law: Law
     n: int
@@ -168,8 +252,8 @@ class CellSampler(NamedTuple):
         return batch_size_for(len(self.design.shares))
 
     def draw(self, count: int, rng: np.random.Generator) -> CellCounts:
-        (shares,) = self.design.probabilities(self.law._repeated(1))
-        values = rng.multinomial(self.n, shares / shares.sum(), count)
+        (probabilities,) = self.design.probabilities(self.law._as_batch())
+        values = rng.multinomial(self.n, probabilities / probabilities.sum(), count)
         return CellCounts(values.astype(float), self.design, regressors=self.regressors)
 
 
@@ -181,16 +265,19 @@ def observations_of(
     *,
     overdispersed: bool,
 ) -> CellCounts:
-    """Take the user's counts. Uniformity means no pattern beside what the covariates explain."""
-    data = CellCounts(values[None].astype(float), cells, clusters=clusters)
-    data.overdispersed = overdispersed and not clusters
-    if covariates:
-        regressors, is_live = regressors_of(covariates, values)
-        data = replace(data, regressors=regressors, tilt=1.0 * is_live)
-        with SERIAL_BLAS:
-            data = data.adjusted(uniform_law(data.d))
-    # Like that of points, the log-likelihood is of a density.
-    data.uniform_loglik = float(
-        special.xlogy(values, data.design(()).shares / cells.grid.sizes).sum()
+    """Return the user's counts as observations, with the offset that fits under uniformity."""
+    data = CellCounts(
+        values=values[None].astype(float),
+        cells=cells,
+        overdispersed=overdispersed and not clusters,
+        clusters=clusters,
     )
+    if covariates:
+        regressors, is_positive = regressors_of(covariates, values)
+        data = replace(data, regressors=regressors, exposure_multiplier=1.0 * is_positive)
+        with SERIAL_BLAS:
+            data = data.with_fitted_offset(uniform_law(data.d))
+    # As for points, the log-likelihood is that of a density, so each cell's size is divided out.
+    densities = data.exposure_shares / cells.grid.sizes
+    data.uniform_loglik = float(special.xlogy(values, densities).sum())
     return data

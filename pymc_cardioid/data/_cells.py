@@ -1,23 +1,27 @@
 """The cells that were observed, and their exposure."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..checks._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
-from ..compute._stored import record
+from .._storage import record
+from ..inputs._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
 from ..sphere._grids import Arcs, Detectors, Grid, Pixels, Tiling, centers_of, ring_to_nested
-from ..sphere._harmonics import Orders, count_harmonics, spans
-from ._design import Design, neighbourhoods, resolving_size
-from ._subcells import Subcells, cut_up
+from ..sphere._harmonics import Orders, count_harmonics, order_slices
+from ._design import CellGroups, Design, group_neighbours, resolving_size
+from ._subcells import Subcells, subdivide
 
 _SUBCELLS_AT_ONCE = 2**16
 
+Value = TypeVar("Value")
 
-def _sorting(keys: np.ndarray, grid: Grid) -> np.ndarray:
+
+def _argsort_keys(keys: np.ndarray, grid: Grid) -> np.ndarray:
+    """Return the order that sorts the keys of a grid's cells."""
     if not isinstance(grid, Pixels) or grid.nside.bit_count() > 1:
         return np.argsort(keys)
     places = np.full(12 * grid.nside**2, -1)  # A map's keys are distinct, so they need no sort.
@@ -27,7 +31,7 @@ def _sorting(keys: np.ndarray, grid: Grid) -> np.ndarray:
 
 @record("dates")
 class Dates(NamedTuple):
-    """When each cell begins and ends."""
+    """When each cell of a dated series begins and ends."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -52,7 +56,7 @@ class Cells:
     finest_order: float = math.inf  # above which cells of our own choosing blur the events
     dates: Dates | None = None
     period: str | None = None  # of events in time
-    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def centers(self) -> np.ndarray:
@@ -87,21 +91,29 @@ class Cells:
         else:
             level = math.ceil(math.log2(len(self.shares) / (grid.coverage() or 1)) / grid.d)
             keys = Tiling(grid.d, min(level, 20)).locate(self.centers)
-        order: Any = slice(None) if (keys[1:] >= keys[:-1]).all() else _sorting(keys, grid)
+        is_sorted = (keys[1:] >= keys[:-1]).all()
+        order: np.ndarray | slice = slice(None) if is_sorted else _argsort_keys(keys, grid)
         return order, keys[order]
 
     @cached_property
-    def distinct_centers(self) -> tuple[np.ndarray | None, np.ndarray]:
-        """Each cell's place among the distinct centres, or None if none is shared, and those."""
-        rounded = self.centers.round(9) + 0.0
-        _, firsts, places = np.unique(rounded, return_index=True, return_inverse=True, axis=0)
+    def distinct_centers(self) -> CellGroups:
+        """The groups of cells that share a centre."""
+        rounded = self.centers.round(9) + 0.0  # Adding 0 turns -0 into 0.
+        _, firsts, codes = np.unique(rounded, return_index=True, return_inverse=True, axis=0)
         if len(firsts) == len(rounded):
-            return None, self.centers
-        return places.ravel(), self.centers[firsts]
+            return CellGroups(codes=None, centers=self.centers)
+        return CellGroups(codes=codes.ravel(), centers=self.centers[firsts])
+
+    def cached(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return something that depends on these cells alone, and compute it only once."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
     def take(self, rows: np.ndarray) -> "Cells":
         """Return the same cells in another order."""
-        exposure, dates = self.exposure, self.dates
+        exposure = self.exposure
+        dates = self.dates
         if exposure is not None:
             exposure = exposure.take(rows)
         if dates:
@@ -110,44 +122,53 @@ class Cells:
 
     def scaled_exposure(self, factors: np.ndarray) -> np.ndarray | Subcells:
         """Return the exposure times a factor for each cell."""
-        if not isinstance(exposure := self.exposure, Subcells):
+        exposure = self.exposure
+        if not isinstance(exposure, Subcells):
             return factors if exposure is None else exposure * factors
         parts = 1 if exposure.parts is None else exposure.parts
         return exposure._replace(weights=exposure.weights * np.repeat(factors, parts))
 
     def design(self, orders: Orders) -> Design:
-        """Return the cells with the harmonics of these orders."""
+        """Return the design of these orders."""
         if not orders:
-            nothing = np.empty((0, len(self.shares)))
-            return Design((), self.centers, self.shares, np.empty(0), nothing)
+            return self._new_design(orders, np.empty((0, len(self.shares))))
         design = self._cache.get("design")
         if design is None or design.orders != orders:
-            design = self._cache["design"] = None
-            means = self._means(orders)
-            mean = means @ self.shares
-            means -= mean[:, None]
-            design = self._cache["design"] = Design(orders, self.centers, self.shares, mean, means)
+            design = self._cache["design"] = None  # This frees the old one's memory first.
+            design = self._cache["design"] = self._new_design(orders, self._mean_harmonics(orders))
         return design
 
     def merged(self, k: int, orders: Orders) -> tuple[np.ndarray | None, Design]:
-        """Return few enough groups for a bootstrap that still resolve order k, and their design."""
-        if len(self.shares) <= (size := resolving_size(k, self.grid.d)):
+        """Merge the cells into few enough groups for a bootstrap, which still resolve order k.
+
+        Return each cell's group, or None if the cells are few already, and the groups' design.
+        """
+        size = resolving_size(k, self.grid.d)
+        if len(self.shares) <= size:
             return None, self.design(orders)
-        if size not in self._cache:
-            self._cache[size] = neighbourhoods(self.centers, size)
-        if (size, orders) not in self._cache:
-            self._cache[size, orders] = self.design(orders).merged(self._cache[size])
-        return self._cache[size], self._cache[size, orders]
+        groups = self.cached(size, lambda: group_neighbours(self.centers, size))
+        return groups, self.cached((size, orders), lambda: self.design(orders).merged(groups))
+
+    def _new_design(self, orders: Orders, mean_harmonics: np.ndarray) -> Design:
+        """Return the design of the cells' mean harmonics, which are centred in place."""
+        mean = mean_harmonics @ self.shares
+        mean_harmonics -= mean[:, None]
+        return Design(
+            orders, centers=self.centers, shares=self.shares, mean=mean, deviations=mean_harmonics
+        )
 
     def _subcells(self) -> Subcells:
+        """Return the subcells over which the harmonics are averaged."""
         if isinstance(self.exposure, Subcells):
             return self.exposure
-        small, parts = cut_up(self.grid, is_even=True)
+        small, parts = subdivide(self.grid, is_even=True)
         centroids = self.centers if parts is None else centers_of(small)
-        return Subcells(centroids, small.spreads, small.sizes, parts)
+        return Subcells(centroids, small.angle_variances, small.sizes, parts)
 
-    def _means(self, orders: Orders) -> np.ndarray:
-        d, size = self.grid.d, len(self.shares)
+    def _mean_harmonics(self, orders: Orders) -> np.ndarray:
+        """Return each harmonic's exposure-weighted mean in each cell, as (harmonics, cells)."""
+        d = self.grid.d
+        size = len(self.shares)
         count = sum(count_harmonics(k, d) for k in orders)
         if d == 2 and max(orders) > MAX_ORDER_ON_PIXELS:
             raise ValueError(
@@ -159,11 +180,13 @@ class Cells:
                 f"{size:,} cells times {count} harmonics is over the limit of {MAX_CELL_MEANS:,}. "
                 "Add up neighbouring cells first, or use a lower order."
             )
-        means, subcells = np.empty((count, size)), self._subcells()
+        means = np.empty((count, size))
+        subcells = self._subcells()
         step = max(_SUBCELLS_AT_ONCE * size // len(subcells.weights), 1)
         for first in range(0, size, step):
-            part = subcells.take(cells := slice(first, first + step))
-            for k, span in spans(orders, d).items():
+            cells = slice(first, first + step)
+            part = subcells.take(cells)
+            for k, span in order_slices(orders, d).items():
                 means[span, cells] = part.means(k)
         return means
 

@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..compute._rows import TINY
-from ..compute._stored import record
-from ..compute._strata import pooling
+from .._storage import record
+from ..compute._linear_algebra import TINY, summing_matrix
 
 
 @record("windows")
@@ -59,19 +58,26 @@ class Clusters:
         return len(self.codes) if self.names is None else len(self.names)
 
     @property
-    def repeat_the_pattern(self) -> bool:
+    def are_replicates(self) -> bool:
         """Whether each cluster is a sample of events from the whole pattern, under one exposure."""
         return self.cells is not None and self.windows is None
+
+    @property
+    def member_weights(self) -> np.ndarray:
+        """The weight of each member, which is 1 unless the events are weighted."""
+        return np.ones(len(self.codes)) if self.weights is None else self.weights
 
     def __str__(self) -> str:
         if self.names is None:
             return "weighted, with each event as its own cluster"
         members = "cells" if self.cells is None else "events"
-        text = f"{self.count:,} clusters of {'weighted ' * (self.weights is not None)}{members}"
-        return text + (", each with its own windows" if self.windows else "")
+        if self.weights is not None:
+            members = f"weighted {members}"
+        windows = ", each with its own windows" if self.windows else ""
+        return f"{self.count:,} clusters of {members}{windows}"
 
     def merged(self, codes: np.ndarray) -> "Clusters":
-        """Return unions of the clusters, given the union that each belongs to."""
+        """Return larger clusters, given the new cluster of each of these."""
         windows = self.windows and self.windows._replace(clusters=codes[self.windows.clusters])
         return replace(
             self, codes=codes[self.codes], names=np.arange(codes.max() + 1), windows=windows
@@ -85,7 +91,7 @@ class Clusters:
         if self.cells is None:
             keys = np.unique(self.codes, return_index=True)[1]
         else:
-            weights = np.ones(len(self.cells)) if self.weights is None else self.weights
+            weights = self.member_weights
             if self.names is None:
                 order = np.argsort(self.cells + weights / (2 * weights.max()))
                 return replace(self, cells=self.cells[order], weights=weights[order])
@@ -94,37 +100,13 @@ class Clusters:
         order = np.argsort(keys, kind="stable")
         return replace(self.merged(np.argsort(order)), names=self.names[order])
 
-    def totals(self, counts: np.ndarray, means: np.ndarray) -> "ClusterTotals":
-        """Share out the cells' counts and their means among the clusters."""
-        size = len(counts)
-        if self.cells is None:
-            cells = np.arange(size)
-            identity = aslinearoperator(sparse.eye_array(size, format="dia"))
-            loadings = self._table(means, cells, size)
-            return ClusterTotals(self._table(counts, cells, size), loadings, profiles=identity)
-        weights = np.ones(len(self.cells)) if self.weights is None else self.weights
-        table = self._table(weights, self.cells, size)
-        if self.windows is None:
-            shares = np.bincount(self.codes, weights, self.count)[:, None] / weights.sum()
-            return ClusterTotals(table, loadings=shares, profiles=aslinearoperator(means[None]))
-        # The clusters share one rate, so each has the part of a cell's mean that it was watching.
-        clusters, cells, steps = self.windows
-        loadings = sparse.csr_array((steps, (clusters, cells)), (self.count, size))
-        rates = means / np.maximum(loadings.sum(axis=0).cumsum(), TINY)
-        return ClusterTotals(table, loadings=loadings, profiles=_running_sums(rates))
-
-    def _table(self, values: np.ndarray, cells: np.ndarray, size: int) -> sparse.csr_array:
-        shape = self.count, size
-        if self.names is None:  # A million lone events need no sorting.
-            return sparse.csr_array((values, cells, np.arange(self.count + 1)), shape)
-        return sparse.csr_array((values, (self.codes, cells)), shape)
-
 
 @dataclass(frozen=True, eq=False)
 class ClusterTotals:
     """Each cluster's count and mean in each cell. No dense array has clusters times cells.
 
-    The means, as (clusters, cells), are the product of `loadings` and `profiles`.
+    The means, as (clusters, cells), are the product of `loadings` and `profiles`. For clusters of
+    cells, the loadings are the means themselves.
     """
 
     counts: sparse.csr_array
@@ -140,11 +122,15 @@ class ClusterTotals:
         return self.counts @ columns.T
 
     def expected(self, columns: np.ndarray) -> np.ndarray:
-        """Return the expected value of `observed`."""
+        """Return each cluster's sum of the columns over its means, as (clusters, columns)."""
         return self.loadings @ self.profiles.matmat(columns.T)
 
+    def expected_products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Return each cluster's sum of ``means * left[i] * right[j]``, as (clusters, i, j)."""
+        return np.stack([self.expected(row * right) for row in left], axis=1)
+
     def scores(self, columns: np.ndarray) -> np.ndarray:
-        """Return each cluster's sum of the columns over its residuals."""
+        """Return each cluster's sum of the columns over its residuals, as (clusters, columns)."""
         return self.observed(columns) - self.expected(columns)
 
     def means(self, weights: np.ndarray) -> np.ndarray:
@@ -157,7 +143,7 @@ class ClusterTotals:
 
     def pooled(self, groups: np.ndarray) -> "ClusterTotals":
         """Return the totals in groups of cells, given each cell's group."""
-        to_groups = pooling(groups)
+        to_groups = summing_matrix(groups)
         profiles = self.profiles @ aslinearoperator(to_groups)
         return ClusterTotals(self.counts @ to_groups, self.loadings, profiles)
 
@@ -167,7 +153,8 @@ class ClusterTotals:
         This makes a dense table, so it is for cells that were pooled into a few.
         """
         size = self.counts.shape[1]
-        squares, coverage = np.zeros(size), np.zeros(size)
+        squares = np.zeros(size)
+        coverage = np.zeros(size)
         n_clusters = self.counts.shape[0]
         profiles = self.profiles.matmat(np.eye(size))
         for rows in np.array_split(np.arange(n_clusters), 1 + n_clusters * size // 2**22):
@@ -177,15 +164,71 @@ class ClusterTotals:
         return np.where(coverage > 2, squares * coverage / np.maximum(coverage - 1, 1), np.nan)
 
 
-def joint_codes(groups: list[Clusters]) -> tuple[list[np.ndarray], int]:
-    """Return each group's clusters among those of all, and their number. Labels unite them."""
-    named = [one.names for one in groups if one.names is not None]
-    codes, labels = pd.factorize(np.concatenate([np.empty(0, object), *named]))
-    numbers, used, total = [], 0, len(labels)
-    for one in groups:
-        if one.names is None:
-            numbers.append(total + np.arange(one.count))
-            total += one.count
+@dataclass(frozen=True, eq=False)
+class ClusterTable:
+    """Each cluster's count in each cell. It is tabulated once, and serves any fitted means."""
+
+    clusters: Clusters
+    cell_counts: np.ndarray
+
+    @cached_property
+    def counts(self) -> sparse.csr_array:
+        """The table, as (clusters, cells). For clusters of cells it has an entry for every cell."""
+        clusters = self.clusters
+        if clusters.cells is None:
+            cells = np.arange(len(self.cell_counts))
+            values = self.cell_counts
         else:
-            numbers.append(codes[used : (used := used + one.count)])
-    return numbers, total
+            cells = clusters.cells
+            values = clusters.member_weights
+        shape = clusters.count, len(self.cell_counts)
+        if clusters.names is None:  # A million lone events need no sorting.
+            return sparse.csr_array((values, cells, np.arange(clusters.count + 1)), shape)
+        return sparse.csr_array((values, (clusters.codes, cells)), shape)
+
+    @cached_property
+    def _loadings_of_events(self) -> sparse.csr_array | np.ndarray:
+        """Each cluster's share of the events, or else the steps of its own exposure."""
+        clusters = self.clusters
+        if clusters.windows is None:
+            weights = clusters.member_weights
+            return np.bincount(clusters.codes, weights, clusters.count)[:, None] / weights.sum()
+        owners, cells, steps = clusters.windows
+        return sparse.csr_array((steps, (owners, cells)), self.counts.shape)
+
+    def totals(self, means: np.ndarray) -> ClusterTotals:
+        """Share out the cells' means among the clusters, and return them with the counts."""
+        counts = self.counts
+        if self.clusters.cells is None:
+            entries = means[counts.indices], counts.indices, counts.indptr
+            identity = aslinearoperator(sparse.eye_array(len(means), format="dia"))
+            return ClusterTotals(counts, sparse.csr_array(entries, counts.shape), profiles=identity)
+        loadings = self._loadings_of_events
+        if self.clusters.windows is None:
+            return ClusterTotals(counts, loadings, profiles=aslinearoperator(means[None]))
+        # The clusters share one rate, so each has the part of a cell's mean that it was watching.
+        rates = means / np.maximum(loadings.sum(axis=0).cumsum(), TINY)
+        return ClusterTotals(counts, loadings, profiles=_running_sums(rates))
+
+
+class JointCodes(NamedTuple):
+    """The clusters of several groups, numbered together."""
+
+    codes: list[np.ndarray]  # for each group, the joint number of each of its clusters
+    n_clusters: int
+
+
+def joint_codes(groups: list[Clusters]) -> JointCodes:
+    """Return joint numbers for the groups' clusters. Those that have the same label are one."""
+    names = [group.names for group in groups if group.names is not None]
+    of_named, labels = pd.factorize(np.concatenate([np.empty(0, object), *names]))
+    n_clusters = len(labels)
+    codes = []
+    for group in groups:
+        if group.names is None:
+            codes.append(n_clusters + np.arange(group.count))
+            n_clusters += group.count
+        else:
+            codes.append(of_named[: group.count])
+            of_named = of_named[group.count :]
+    return JointCodes(codes, n_clusters)

@@ -2,34 +2,35 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import Seed, check_integer, check_order, check_rng
-from ..checks._cell_values import check_flag, unpack_rows
-from ..checks._directions import as_sample
-from ..checks._limits import MAX_ORDER, MAX_ORDER_ON_PIXELS
-from ..checks._times import check_period
-from ..checks._unpack import unpack
-from ..compute._stored import Stored
-from ..distribution._laws import Law, check_distribution, uniform_law
+from .._storage import Stored
+from ..covariates._regressors import Covariates, names_involved
+from ..distribution._laws import FittedLaw, Law, check_distribution, uniform_law
+from ..inputs._arguments import check_flag, check_integer, check_order, check_rng
+from ..inputs._cell_values import unpack_rows
+from ..inputs._directions import as_sample
+from ..inputs._limits import MAX_ORDER, MAX_ORDER_ON_PIXELS
+from ..inputs._types import CellValues, Seed, TableLike, TimesLike, UnitLike
+from ..inputs._unpack import Unpacked, unpack
 from ..sphere._grids import Detectors
+from ..times._clock import check_period
 from ._binned import observe_bins, observe_map
 from ._cell_counts import CellCounts, observations_of
 from ._cells import Cells, canonical_order
 from ._clusters import Clusters
-from ._covariates import Covariates, listed
 from ._dates import observe_dates
 from ._events import observe_events
-from ._observed_cells import Observed, observe_cells
+from ._observed_cells import ObservedCells, observe_cells
 from ._windows import observe_times
 
 
-def _low_sample(x: Any) -> np.ndarray:
-    x = as_sample(x)
+def _as_sample_up_to_s2(points: Unpacked) -> np.ndarray:
+    """Return unit vectors of the shape (n, 2) or (n, 3)."""
+    x = as_sample(points)
     if x.shape[1] > 3:
         raise ValueError(
             f"Counts lie on the circle or S^2, but x lies on S^{x.shape[1] - 1}. "
@@ -68,6 +69,10 @@ class Counts(Stored):
     overdispersed : bool
         As given.
 
+    See Also
+    --------
+    fit : Fit a cardioid or a series to them.
+
     Examples
     --------
     >>> counts = pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24)
@@ -90,8 +95,17 @@ class Counts(Stored):
         self.values.flags.writeable = self.index.flags.writeable = False
 
     @classmethod
-    def _of(cls, seen: Observed, overdispersed: bool) -> "Counts":
-        counts = cls(*seen[:4], overdispersed, seen.covariates, seen.clusters)
+    def _of(cls, seen: ObservedCells, overdispersed: bool) -> "Counts":
+        """Return the counts of observed cells."""
+        counts = cls(
+            values=seen.values,
+            index=seen.places,
+            overdispersed=overdispersed,
+            _cells=seen.cells,
+            _omissions=seen.omissions,
+            _covariates=seen.covariates,
+            _clusters=seen.clusters,
+        )
         if overdispersed and seen.clusters and seen.clusters.names is None:
             raise ValueError(
                 "overdispersed=True cannot be measured for weighted events, which would be taken "
@@ -107,25 +121,42 @@ class Counts(Stored):
         cls,
         x: ArrayLike,
         *,
-        exposure: Any = None,
-        where: Any = None,
-        weights: Any = None,
-        clusters: Any = None,
+        exposure: CellValues | None = None,
+        where: CellValues | None = None,
+        weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
         max_order: int = 10,
     ) -> "Counts":
-        """Bin unit vectors, so finely that a fit moves by under a tenth of its standard error.
+        """Count unit vectors in cells, so fine that a fit moves by under a tenth of its error.
 
         Parameters
         ----------
         x : array_like, shape (n, 2) or (n, 3)
             Unit vectors.
-        exposure, where : callable, optional
-            Functions only. `where` cuts single events, and the cells at its edge count in part.
-        weights, clusters, overdispersed
-            See `Counts`. Each cluster is a repeat of the whole pattern, under the one exposure.
-        max_order : int
-            The highest order that the cells must serve.
+        exposure : callable, optional
+            What multiplies the density, as a function of unit vectors of the shape (m, d + 1).
+        where : callable, optional
+            A mask, as such a function that is true for what is kept. It cuts single events, and
+            the cells at its edge count in part.
+        weights : array_like, shape (n,), optional
+            How many times each event counts. Each event is then its own cluster, by default.
+        clusters : array_like, shape (n,), optional
+            A label for each event, such as its site. Each cluster is a repeat of the whole pattern,
+            and errors and tests allow for any dependence within it.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+        max_order : int, default: 10
+            The highest order that the cells must resolve.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        See Also
+        --------
+        from_times : Events in time, with the windows in which they could be seen.
 
         Examples
         --------
@@ -139,7 +170,8 @@ class Counts(Stored):
                     f"from_events takes {name}= only as a function of unit vectors, since it must "
                     "be known between the events too. For a map, use Counts.from_healpix."
                 )
-        x = _low_sample(points := unpack(x, "x"))
+        points = unpack(x, "x")
+        x = _as_sample_up_to_s2(points)
         max_order = check_order(max_order, MAX_ORDER if x.shape[1] == 2 else MAX_ORDER_ON_PIXELS)
         given = unpack_rows(
             "event", x=points, exposure=exposure, where=where, weights=weights, clusters=clusters
@@ -149,30 +181,51 @@ class Counts(Stored):
     @classmethod
     def from_times(
         cls,
-        times: Any,
+        times: TimesLike,
         *,
         period: str,
-        start: Any,
-        end: Any,
-        weights: Any = None,
-        clusters: Any = None,
+        start: TimesLike,
+        end: TimesLike,
+        weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
         max_order: int = 10,
     ) -> "Counts":
-        """Take events in time, with the windows in which they could have been seen.
+        """Count events in time, with the windows in which they could have been seen.
 
         Parameters
         ----------
         times : array_like, shape (n,)
             Timestamps.
         period : {"day", "week", "year"}
-            One turn of the circle, as in `pc.from_times`.
+            One turn of the circle. It starts at midnight, on Monday, or on 1 January.
         start, end : timestamp or array_like
             One window, or many. Windows that overlap add up, as two cameras do. If these are series
             whose index holds every cluster's label, and is not pandas' default range, each cluster
             has its own windows. The clusters are then taken to share one rate.
-        weights, clusters, overdispersed, max_order
-            As in `from_events`.
+        weights : array_like, shape (n,), optional
+            How many times each event counts. Each event is then its own cluster, by default.
+        clusters : array_like, shape (n,), optional
+            A label for each event, such as its site. Each cluster is a repeat of the whole pattern,
+            and errors and tests allow for any dependence within it.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+        max_order : int, default: 10
+            The highest order that the cells must resolve.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        Raises
+        ------
+        ValueError
+            If an event lies outside every window.
+
+        See Also
+        --------
+        from_dates : Counts that are already totals by the hour, the day or the month.
 
         Examples
         --------
@@ -181,9 +234,7 @@ class Counts(Stored):
         Counts of 2 events in 512 cells, over 50.0% of the circle
         """
         given = unpack_rows("event", times=times, weights=weights, clusters=clusters)
-        seen = observe_times(
-            times, given, check_period(period), (start, end), check_order(max_order)
-        )
+        seen = observe_times(times, given, check_period(period), start, end, check_order(max_order))
         return cls._of(seen, overdispersed)
 
     @classmethod
@@ -192,11 +243,11 @@ class Counts(Stored):
         values: ArrayLike,
         edges: ArrayLike,
         *,
-        unit: Any = None,
-        exposure: Any = None,
-        where: Any = None,
-        covariates: Any = None,
-        clusters: Any = None,
+        unit: UnitLike | None = None,
+        exposure: CellValues | None = None,
+        where: CellValues | None = None,
+        covariates: TableLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take counts in arcs of the circle, such as hours or months.
@@ -209,34 +260,59 @@ class Counts(Stored):
         edges : array_like, shape (m + 1,)
             They increase, may be unequal, and may run over several turns.
         unit : {"deg", "rad"} or float
-            As in `from_angles`: 365.25 for edges in days.
-        exposure, where, covariates, clusters, overdispersed
-            See `Counts`. For months the exposure is the population at risk, since the edges give
-            their lengths. A function as `where` keeps or cuts a whole bin, by its centre.
+            The unit of the edges, or the length of a full turn, such as 365.25 for days.
+        exposure : array_like or callable, optional
+            What multiplies each cell's rate, such as the population at risk, on any scale and
+            without the cell's size. It is a value for each cell, or a function of unit vectors.
+        where : array_like or callable, optional
+            A mask, true for the cells that are kept. A function is asked at each cell's centre.
+        covariates : data frame, dict or array_like, optional
+            A row for each cell. Each covariate multiplies the rate by ``exp(effect * value)``.
+        clusters : array_like, optional
+            A label for each cell. Errors and tests then allow for any dependence within a cluster.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        See Also
+        --------
+        from_dates : Counts by the calendar, which knows the lengths of months.
 
         Examples
         --------
         >>> pc.Counts.from_bins([4, 9, 7], [6, 10, 12, 18], unit=24).expected()
         array([ 6.66666667,  3.33333333, 10.        ])
         """
-        options = {"exposure": exposure, "where": where, "covariates": covariates}
         return cls._of(
-            observe_bins(values, edges, unit, clusters=clusters, **options), overdispersed
+            observe_bins(
+                values,
+                edges,
+                unit,
+                clusters=clusters,
+                exposure=exposure,
+                where=where,
+                covariates=covariates,
+            ),
+            overdispersed,
         )
 
     @classmethod
     def from_dates(
         cls,
         values: ArrayLike,
-        dates: Any,
+        dates: TimesLike,
         *,
         period: str,
-        freq: Any = None,
+        freq: str | None = None,
         trend: bool = False,
-        exposure: Any = None,
-        where: Any = None,
-        covariates: Any = None,
-        clusters: Any = None,
+        exposure: CellValues | None = None,
+        where: CellValues | None = None,
+        covariates: TableLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take a count for each hour, day, week or month of a record.
@@ -249,14 +325,33 @@ class Counts(Stored):
             pandas periods, or timestamps, each of which means the stretch that holds it. They may
             repeat, as for several towns. Gaps are unobserved.
         period : {"day", "week", "year"}
-            One turn of the circle, as in `pc.from_times`.
+            One turn of the circle. It starts at midnight, on Monday, or on 1 January.
         freq : str, optional
             The stretch, such as "h", "D", "W" or "M". Regular dates give their own. "W" runs from
             Monday to Sunday, and "W-SAT" ends on a Saturday.
-        trend : bool
+        trend : bool, default: False
             Add the covariate ``trend``: the time, in units of `period`.
-        exposure, where, covariates, clusters, overdispersed
-            See `Counts`. The exposure is the population at risk, since the dates give durations.
+        exposure : array_like or callable, optional
+            What multiplies each cell's rate, such as the population at risk, on any scale and
+            without the cell's size. It is a value for each cell, or a function of unit vectors.
+        where : array_like or callable, optional
+            A mask, true for the cells that are kept. A function is asked at each cell's centre.
+        covariates : data frame, dict or array_like, optional
+            A row for each cell. Each covariate multiplies the rate by ``exp(effect * value)``.
+        clusters : array_like, optional
+            A label for each cell. Errors and tests then allow for any dependence within a cluster.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        See Also
+        --------
+        from_times : Single events in time.
+        plot_dates : Draw the record and its fit.
 
         Examples
         --------
@@ -266,8 +361,14 @@ class Counts(Stored):
           from 2021-01-01 up to 2024-01-01, with freq 'M'
           covariates: trend
         """
-        options = {"exposure": exposure, "where": where, "covariates": covariates}
-        given = unpack_rows(values=values, dates=dates, clusters=clusters, **options)
+        given = unpack_rows(
+            values=values,
+            dates=dates,
+            clusters=clusters,
+            exposure=exposure,
+            where=where,
+            covariates=covariates,
+        )
         return cls._of(observe_dates(given, check_period(period), freq, trend), overdispersed)
 
     @classmethod
@@ -277,10 +378,10 @@ class Counts(Stored):
         *,
         nest: bool | None = None,
         nside: int | None = None,
-        exposure: Any = None,
-        where: Any = None,
-        covariates: Any = None,
-        clusters: Any = None,
+        exposure: CellValues | None = None,
+        where: CellValues | None = None,
+        covariates: TableLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take a HEALPix map of counts.
@@ -295,8 +396,31 @@ class Counts(Stored):
             states its own.
         nside : int, optional
             Needed only if `values` lacks pixels, and its labels do not tell.
-        exposure, where, covariates, clusters, overdispersed
-            See `Counts`. A function as `where` keeps or cuts a whole pixel, by its centre.
+        exposure : array_like or callable, optional
+            What multiplies each cell's rate, such as the population at risk, on any scale and
+            without the cell's size. It is a value for each cell, or a function of unit vectors.
+        where : array_like or callable, optional
+            A mask, true for the cells that are kept. A function is asked at each cell's centre.
+        covariates : data frame, dict or array_like, optional
+            A row for each cell. Each covariate multiplies the rate by ``exp(effect * value)``.
+        clusters : array_like, optional
+            A label for each cell. Errors and tests then allow for any dependence within a cluster.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        See Also
+        --------
+        from_events : A catalogue of single directions.
+
+        References
+        ----------
+        K. M. Górski and others (2005), "HEALPix: a framework for high-resolution discretization and
+        fast analysis of data distributed on the sphere", Astrophysical Journal 622, 759-771.
 
         Examples
         --------
@@ -304,9 +428,17 @@ class Counts(Stored):
         Counts of 100 events in 20 cells, over 41.7% of the sphere
           where cut 28 cells, with 140 events
         """
-        options = {"exposure": exposure, "where": where, "covariates": covariates}
         return cls._of(
-            observe_map(values, nest, nside, clusters=clusters, **options), overdispersed
+            observe_map(
+                values,
+                nest,
+                nside,
+                clusters=clusters,
+                exposure=exposure,
+                where=where,
+                covariates=covariates,
+            ),
+            overdispersed,
         )
 
     @classmethod
@@ -315,10 +447,10 @@ class Counts(Stored):
         x: ArrayLike,
         values: ArrayLike,
         *,
-        exposure: Any = None,
-        where: Any = None,
-        covariates: Any = None,
-        clusters: Any = None,
+        exposure: CellValues | None = None,
+        where: CellValues | None = None,
+        covariates: TableLike | None = None,
+        clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
         """Take counts at fixed directions, each of the same small size.
@@ -329,8 +461,26 @@ class Counts(Stored):
             The direction of each detector.
         values : array_like, shape (m,)
             Raw counts.
-        exposure, where, covariates, clusters, overdispersed
-            See `Counts`.
+        exposure : array_like or callable, optional
+            What multiplies each cell's rate, such as the population at risk, on any scale and
+            without the cell's size. It is a value for each cell, or a function of unit vectors.
+        where : array_like or callable, optional
+            A mask, true for the cells that are kept. A function is asked at each cell's centre.
+        covariates : data frame, dict or array_like, optional
+            A row for each cell. Each covariate multiplies the rate by ``exp(effect * value)``.
+        clusters : array_like, optional
+            A label for each cell. Errors and tests then allow for any dependence within a cluster.
+        overdispersed : bool, default: False
+            Whether the counts vary more than Poisson counts do.
+
+        Returns
+        -------
+        Counts
+            The data, to pass in place of unit vectors to `fit`, the tests and the plots.
+
+        See Also
+        --------
+        from_bins, from_healpix : Cells that have an extent.
 
         Examples
         --------
@@ -338,9 +488,17 @@ class Counts(Stored):
         >>> print(f"{pc.fit(pc.Counts.from_detectors(ring, [150, 100, 50, 100])).rho:.3f}")
         0.500
         """
-        options = {"exposure": exposure, "where": where, "covariates": covariates}
-        given = unpack_rows(x=x, values=values, clusters=clusters, **options)
-        return cls._of(observe_cells(Detectors(_low_sample(given["x"])), given), overdispersed)
+        given = unpack_rows(
+            x=x,
+            values=values,
+            clusters=clusters,
+            exposure=exposure,
+            where=where,
+            covariates=covariates,
+        )
+        return cls._of(
+            observe_cells(Detectors(_as_sample_up_to_s2(given["x"])), given), overdispersed
+        )
 
     @property
     def centers(self) -> np.ndarray:
@@ -365,17 +523,63 @@ class Counts(Stored):
         """The dimension of the sphere: 1 or 2."""
         return self._cells.grid.d
 
-    def expected(self, dist: Any = None) -> np.ndarray:
-        """Return each cell's mean count under a fit, a law or uniformity. They sum to `n`.
+    def expected(self, dist: Law | FittedLaw | None = None) -> np.ndarray:
+        """Return the mean count of each observed cell, under a fit, a law or uniformity.
 
-        A fit brings its own effects. Beside a law, the effects that fit these counts are used.
+        Parameters
+        ----------
+        dist : FitResult, SeriesFitResult, FrozenCardioid or FrozenSeries, optional
+            A fit brings its own effects of the covariates. Beside a law, the effects that fit
+            these counts are used. The default is the uniform law.
+
+        Returns
+        -------
+        ndarray
+            The means, in the order of `values`. They add up to `n`.
+
+        See Also
+        --------
+        simulate : Draw new counts with these means.
+
+        Examples
+        --------
+        >>> counts = pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24)
+        >>> counts.expected(pc.fit(counts)).round(1)
+        array([29.6, 52.8, 40.4, 17.2])
         """
         data, law = self._under(uniform_law(self.d) if dist is None else dist)
-        return self.n * data.probabilities(law._repeated(1))[0]
+        return self.n * data.probabilities(law._as_batch())[0]
 
-    def simulate(self, dist: Any, n: int | None = None, rng: Seed = None) -> "Counts":
-        """Return new counts of `n` independent events in the same cells, as in `expected`."""
-        n, means = self.n if n is None else check_integer(n, "n", 1, 2**53), self.expected(dist)
+    def simulate(self, dist: Law | FittedLaw, n: int | None = None, rng: Seed = None) -> "Counts":
+        """Draw new counts of independent events, in the same cells and under the same exposure.
+
+        Parameters
+        ----------
+        dist : FitResult, SeriesFitResult, FrozenCardioid or FrozenSeries
+            A fit brings its own effects of the covariates. Beside a law, the effects that fit
+            these counts are used.
+        n : int, optional
+            The number of events. The default is that of these counts.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Counts
+            With the same covariates and clusters of cells. Clusters of events are dropped.
+
+        See Also
+        --------
+        expected : The means of the draws.
+
+        Examples
+        --------
+        >>> counts = pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24)
+        >>> counts.simulate(pc.fit(counts), n=1000, rng=1).n
+        1000
+        """
+        n = self.n if n is None else check_integer(n, "n", 1, 2**53)
+        means = self.expected(dist)
         values = check_rng(rng).multinomial(n, means / means.sum())
         if self._clusters and self._clusters.cells is not None:
             note = "simulated as independent events, without clusters or weights"
@@ -383,7 +587,8 @@ class Counts(Stored):
         return replace(self, values=values, _omissions=())
 
     def __repr__(self) -> str:
-        cells, sphere = self._cells, "circle" if self.d == 1 else "sphere"
+        cells = self._cells
+        sphere = "circle" if self.d == 1 else "sphere"
         place = (
             f"at {len(self.values):,} detectors on the {sphere}"
             if isinstance(cells.grid, Detectors)
@@ -392,21 +597,31 @@ class Counts(Stored):
         lines = [f"Counts of {self.n:,} events {place}" + ", overdispersed" * self.overdispersed]
         if cells.dates:
             lines.append(str(cells.dates))
-        if covariates := self._covariates:
-            lines.append(f"covariates: {listed(covariates.names, np.ones(len(covariates.names)))}")
+        covariates = self._covariates
+        if covariates:
+            lines.append(
+                f"covariates: {names_involved(covariates.names, np.ones(len(covariates.names)))}"
+            )
         if self._clusters:
             lines.append(str(self._clusters))
         return "\n  ".join([*lines, *self._omissions])
 
     @cached_property
     def _observations(self) -> CellCounts:
-        parts = self._cells, self._covariates, self._clusters
-        return observations_of(self.values, *parts, overdispersed=self.overdispersed)
+        """The observations, with the cells in the user's order."""
+        return observations_of(
+            self.values,
+            self._cells,
+            self._covariates,
+            self._clusters,
+            overdispersed=self.overdispersed,
+        )
 
     @cached_property
     def _canonical(self) -> CellCounts:
         """The observations that fits and tests see, in which no order of rows or names shows."""
-        clusters, order = self._clusters, canonical_order(self.values, self._cells)
+        clusters = self._clusters
+        order = canonical_order(self.values, self._cells)
         if order is None:
             return replace(self._observations, clusters=clusters and clusters.in_canonical_order())
         if clusters:
@@ -419,24 +634,30 @@ class Counts(Stored):
             overdispersed=self.overdispersed,
         )
 
-    def _under(self, dist: Any) -> tuple[CellCounts, Law]:
-        """Return the law of a fit or a law, and the counts with the effects in their exposure."""
+    def _under(self, dist: Law | FittedLaw) -> tuple[CellCounts, Law]:
+        """Return the counts with the effects of a fit or a law as a fixed offset, and that law."""
         law = check_distribution(dist, "dist", self.d, takes_fit=True)
-        if dist is law:
-            return replace(self._observations.adjusted(law), regressors=None), law
-        tilt, names = None, self._covariates.names if self._covariates else ()
-        if effects := dist._effects:
-            if absent := [name for name in effects.names if name not in names]:
+        if isinstance(dist, Law):
+            return replace(self._observations.with_fitted_offset(law), regressors=None), law
+        multiplier = None
+        names = self._covariates.names if self._covariates else ()
+        effects = dist._effects
+        if effects:
+            absent = [name for name in effects.names if name not in names]
+            if absent:
                 raise ValueError(
                     f"The fit has effects of {', '.join(absent)}, which these counts lack. Give "
                     "them the same covariates, or pass the fit's .distribution."
                 )
             assert self._covariates
-            if unseen := effects.unseen_levels(self._covariates):
+            unseen = effects.unseen_levels(self._covariates)
+            if unseen:
                 raise ValueError(
                     f"These counts have the level(s) {', '.join(unseen)}, which the fit never saw, "
                     "so their rate is unknown. Cut those cells by where=, or pass the fit's "
                     ".distribution to estimate the effects anew."
                 )
-            tilt = self._covariates.tilt(effects.names, effects.values, effects.drift)
-        return replace(self._observations, regressors=None, tilt=tilt), law
+            multiplier = self._covariates.exposure_multiplier(
+                effects.names, effects.values, effects.separation_direction
+            )
+        return replace(self._observations, regressors=None, exposure_multiplier=multiplier), law

@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ..checks._cell_values import check_flag
-from ..checks._dates import as_stretches
-from ..checks._unpack import Unpacked
+from ..inputs._arguments import check_flag
+from ..inputs._unpack import Unpacked
 from ..sphere._grids import Arcs, Grid
-from ..sphere._times import turns_of
+from ..times._periods import turns_of
+from ..times._stretches import as_stretches
 from ._cells import Dates
-from ._observed_cells import Observed, observe_cells
+from ._observed_cells import ObservedCells, observe_cells
 
 # A wave needs more than two stretches. Months differ a little, so twelve must not pass for order 6.
 _NYQUIST = 0.98 * math.pi
 
 
 def require_resolution(dates: Dates, arcs: Grid, k: int) -> None:
-    if k > (highest := math.floor(_NYQUIST / np.median(arcs.sizes))):
+    """Refuse an order whose waves are past the Nyquist limit of the stretches."""
+    highest = math.floor(_NYQUIST / np.median(arcs.sizes))
+    if k > highest:
         longer = ", or a longer period" * (dates.period != "year")
         other = f", or orders up to {highest}" if highest else longer
         raise ValueError(
@@ -28,21 +30,27 @@ def require_resolution(dates: Dates, arcs: Grid, k: int) -> None:
         )
 
 
-def observe_dates(given: dict[str, Any], period: str, freq: Any, trend: Any) -> Observed:
+def observe_dates(
+    given: dict[str, Any], period: str, freq: str | None, trend: bool
+) -> ObservedCells:
+    """Return counts in arcs of the circle, from the arguments of `Counts.from_dates`."""
     starts, ends, freq, gaps = as_stretches(given["dates"], freq)
-    (first, begun), (last, ended) = turns_of(starts, period), turns_of(ends, period)
-    turns = last - first + (ended - begun)
-    arcs, dates = Arcs(math.tau * begun, math.tau * turns), Dates(starts, ends, freq, period)
+    first_turns, first_phases = turns_of(starts, period)
+    last_turns, last_phases = turns_of(ends, period)
+    turns = last_turns - first_turns + (last_phases - first_phases)
+    arcs = Arcs(math.tau * first_phases, math.tau * turns)
+    dates = Dates(starts, ends, freq, period)
     require_resolution(dates, arcs, 1)
     if check_flag(trend, "trend"):
         if "trend" in given["covariates"]:
             raise ValueError(
                 "trend=True adds the covariate 'trend'. Rename yours, or use just one."
             )
-        middles = Unpacked(first - first.min() + begun + turns / 2)
+        middles = Unpacked(first_turns - first_turns.min() + first_phases + turns / 2)
         given["covariates"] = {"trend": middles} | given["covariates"]
     observed = observe_cells(arcs, given)
-    kept, cells = observed.places, observed.cells
+    kept = observed.places
+    cells = observed.cells
     dates = dates._replace(starts=starts[kept], ends=ends[kept])
     # An arc of a leap year lasts longer than the same arc of another.
     pace = ((ends - starts) / (ends - starts).max() / turns)[kept]

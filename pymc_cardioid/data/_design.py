@@ -1,54 +1,65 @@
-"""The harmonics of each cell, from which every model of counts follows.
+"""The design of a model for counts: the exposure and the mean harmonics of each cell.
 
-With the density ``1 + beta @ Y(x)``, a cell's share of the events is proportional to its exposure
-times ``1 + beta @ A``, where A is the exposure-weighted mean of Y over the cell.
+With the density ``1 + beta @ Y(x)``, a cell's probability is proportional to its exposure times
+``1 + beta @ A``, where A is the exposure-weighted mean of the harmonics Y over the cell.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._rows import TINY
-from ..compute._stored import record
-from ..compute._vectors import lengths
+from .._storage import record
+from ..compute._linear_algebra import TINY, lengths
 from ..distribution._batches import LawBatch
 from ..sphere._grids import Tiling
-from ..sphere._harmonics import Orders, spans
+from ..sphere._harmonics import Orders, order_slices
 
 _FINEST_LEVEL = {1: 22, 2: 10}
 
 
 @record("design")
 class Design(NamedTuple):
-    """Cells, with the harmonics of some orders."""
+    """Cells, with the harmonics of some orders.
+
+    Attributes
+    ----------
+    orders : tuple of int
+    centers : ndarray, shape (cells, d + 1)
+    shares : ndarray, shape (cells,)
+        Each cell's share of the exposure, which is its probability under uniformity.
+    mean : ndarray, shape (harmonics,)
+        The mean of A, weighted by the shares.
+    deviations : ndarray, shape (harmonics, cells)
+        A less that mean.
+    """
 
     orders: Orders
     centers: np.ndarray
-    shares: np.ndarray  # of the events, under uniformity
-    mean: np.ndarray  # the mean of A, weighted by the shares
-    deviations: np.ndarray  # A less that mean, with one column for each cell
+    shares: np.ndarray
+    mean: np.ndarray
+    deviations: np.ndarray
 
     def design(self, orders: Orders) -> "Design":
-        """Return itself, since it was made with all the orders that it will be asked for."""
+        """Return this design, which was made with all the orders that it will be asked for."""
         return self
 
     def select(self, orders: Orders) -> "Design":
-        """Keep some of the orders."""
+        """Return the design of some of the orders."""
         if orders == self.orders:
             return self
-        places = spans(self.orders, self.centers.shape[1] - 1)
-        rows = np.r_[(slice(0, 0), *(places[k] for k in orders))]
+        slices = order_slices(self.orders, self.centers.shape[1] - 1)
+        rows = np.r_[(slice(0, 0), *(slices[k] for k in orders))]
         return self._replace(orders=orders, mean=self.mean[rows], deviations=self.deviations[rows])
 
     def probabilities(self, laws: LawBatch) -> np.ndarray:
-        """Return each cell's share of the events, with one row for each law."""
-        beta = laws.coefficients(self.orders)
-        ratios = (beta / (1 + beta @ self.mean)[:, None]) @ self.deviations
-        ratios += 1
-        return np.multiply(np.maximum(ratios, 0, out=ratios), self.shares, out=ratios)
+        """Return the probability of each cell under each law, as (laws, cells)."""
+        probabilities = laws.relative_rates(self)
+        np.maximum(probabilities, 0, out=probabilities)
+        probabilities *= self.shares
+        return probabilities
 
-    def tilted(self, factors: np.ndarray) -> "Design":
-        """Return the design whose exposure is this one's times a factor for each cell."""
+    def with_exposure_times(self, factors: np.ndarray) -> "Design":
+        """Return the design in which each cell's exposure is multiplied by a factor."""
         shares = self.shares * factors
         shares /= shares.sum()
         shift = self.deviations @ shares
@@ -56,7 +67,7 @@ class Design(NamedTuple):
         return self._replace(shares=shares, mean=self.mean + shift, deviations=deviations)
 
     def group_means(self, columns: np.ndarray, groups: np.ndarray) -> np.ndarray:
-        """Return the mean of each column over the exposure in each group of cells."""
+        """Return exposure-weighted means in groups of cells, as (columns, groups)."""
         shares = np.maximum(np.bincount(groups, self.shares), TINY)
         sums = [np.bincount(groups, self.shares * column) for column in columns]
         return np.reshape(sums, (-1, len(shares))) / shares
@@ -64,20 +75,34 @@ class Design(NamedTuple):
     def merged(self, groups: np.ndarray) -> "Design":
         """Return the design of groups of cells, which is exact for their summed counts."""
         centers = self.group_means(self.centers.T, groups).T
-        centers = np.ascontiguousarray(centers / np.maximum(lengths(centers), TINY)[:, None])
-        deviations = self.group_means(self.deviations, groups)
-        return Design(self.orders, centers, np.bincount(groups, self.shares), self.mean, deviations)
+        centers = centers / np.maximum(lengths(centers), TINY)[:, None]
+        return self._replace(
+            centers=np.ascontiguousarray(centers),
+            shares=np.bincount(groups, self.shares),
+            deviations=self.group_means(self.deviations, groups),
+        )
+
+
+class CellGroups(NamedTuple):
+    """Groups of neighbouring cells."""
+
+    codes: np.ndarray | None  # the group of each cell, or None if each cell is its own group
+    centers: np.ndarray  # (groups, d + 1)
 
 
 def resolving_size(k: int, d: int) -> int:
     """Return a number of cells that resolves order k, and the ecdf of a projection."""
-    return max(1024, 32 * k) if d == 1 else max(4096, 96 * k**2 if k <= 12 else 16_384)
+    if d == 1:
+        return max(1024, 32 * k)
+    return max(4096, 96 * k**2 if k <= 12 else 16_384)
 
 
-def neighbourhoods(centers: np.ndarray, size: int) -> np.ndarray:
-    """Return each cell's group, by the finest tiling that leaves at most `size` groups."""
+def group_neighbours(centers: np.ndarray, max_groups: int) -> np.ndarray:
+    """Return each cell's group, by the finest tiling that leaves at most so many groups."""
     d = centers.shape[1] - 1
-    occupied, groups = np.unique(Tiling(d, _FINEST_LEVEL[d]).locate(centers), return_inverse=True)
-    while np.count_nonzero(np.diff(occupied)) >= size:
-        occupied >>= d
-    return np.cumsum(np.diff(occupied, prepend=occupied[0]) > 0)[groups]
+    tiles, tile_of_cell = np.unique(
+        Tiling(d, _FINEST_LEVEL[d]).locate(centers), return_inverse=True
+    )
+    while np.count_nonzero(np.diff(tiles)) >= max_groups:
+        tiles >>= d  # These are the numbers of the tiles' parents.
+    return np.cumsum(np.diff(tiles, prepend=tiles[0]) > 0)[tile_of_cell]

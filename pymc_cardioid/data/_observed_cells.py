@@ -1,27 +1,31 @@
 """From counts, a mask and an exposure to the cells that were observed."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..checks._categories import Coded, seen_levels
-from ..checks._cell_values import as_counts, as_exposure, as_mask, evaluate
-from ..checks._covariates import CUT_THEM, as_numbers
-from ..checks._reals import refuse
+from ..covariates._regressors import Covariates
+from ..inputs._categories import Coded, seen_levels
+from ..inputs._cell_values import as_counts, as_exposure, as_mask, evaluate
+from ..inputs._covariates import CUT_THEM, as_numbers
+from ..inputs._reals import refuse
 from ..sphere._grids import Detectors, Grid, centers_of
 from ._cells import Cells
 from ._clusters import Clusters
-from ._covariates import Covariates
-from ._subcells import Subcells, cut_up, weigh
+from ._subcells import Subcells, integrate_exposure, subdivide
 
 UNEXPOSED = (
     "Cut those directions by where=, or check that the exposure is in the same coordinate frame "
     "as the data."
 )
 
+Selectable = TypeVar("Selectable", bound=Any)
 
-class Observed(NamedTuple):
+
+class ObservedCells(NamedTuple):
     """The counts in the observed cells, their places in the input, and what was left out."""
 
     values: np.ndarray
@@ -32,25 +36,30 @@ class Observed(NamedTuple):
     clusters: Clusters | None = None
 
 
-def _selected(part: Any, keep: np.ndarray) -> Any:
-    """Select cells, without copying a fine map that has no mask."""
-    return part if keep.all() else part[keep] if isinstance(part, np.ndarray) else part.take(keep)
+def _selected(part: Selectable, keep: np.ndarray) -> Selectable:
+    """Select cells of an array, a grid or subcells, without copying a fine map that has no mask."""
+    if keep.all():
+        return part
+    return part[keep] if isinstance(part, np.ndarray) else part.take(keep)
 
 
-def _integrated(exposure: Any, grid: Grid, has_events: np.ndarray) -> np.ndarray | Subcells:
-    """Evaluate a function over the cells."""
+def _integrated(
+    exposure: Callable[[np.ndarray], ArrayLike], grid: Grid, has_events: np.ndarray
+) -> np.ndarray | Subcells:
+    """Integrate the user's function of unit vectors over the cells."""
 
     def weight(x: np.ndarray) -> np.ndarray:
         return as_exposure(evaluate(exposure, x, "exposure"))
 
     if isinstance(grid, Detectors):
         return weight(grid.directions)
-    small, parts = cut_up(grid, is_even=False)
+    small, parts = subdivide(grid, is_even=False)
     must_be_seen = has_events if parts is None else np.repeat(has_events, parts)
-    return weigh(small, weight, must_be_seen=must_be_seen)[0]._replace(parts=parts)
+    return integrate_exposure(small, weight, must_be_seen=must_be_seen)[0]._replace(parts=parts)
 
 
 def require_events(counts: np.ndarray, omissions: list[str]) -> None:
+    """Refuse data in which no event is left, and say what was left out."""
     if not counts.any():
         raise ValueError(
             f"There are no events in the observed cells. {''.join(f'{o}. ' for o in omissions)}"
@@ -59,6 +68,7 @@ def require_events(counts: np.ndarray, omissions: list[str]) -> None:
 
 
 def clusters_of(labels: Coded, kept: np.ndarray, remedy: str) -> Clusters:
+    """Return the clusters of the rows that are kept. `remedy` is the advice for a missing label."""
     codes, names = seen_levels(labels, kept, "clusters", remedy)
     if len(names) < 2:
         raise ValueError(
@@ -68,10 +78,18 @@ def clusters_of(labels: Coded, kept: np.ndarray, remedy: str) -> Clusters:
     return Clusters(codes, names.to_numpy(object))
 
 
-def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = None) -> Observed:
-    """Leave out the cells that are blank, cut or unexposed. `given` is unpacked."""
-    values, exposure, where = given["values"], given["exposure"], given["where"]
-    kept, omissions = np.ones(len(values.values), bool) if blank is None else ~blank, []
+def observe_cells(
+    grid: Grid, given: dict[str, Any], blank: np.ndarray | None = None
+) -> ObservedCells:
+    """Return the cells that are not blank, cut or unexposed, with their counts and covariates.
+
+    `given` holds the user's arguments by name, as `unpack_rows` returns them.
+    """
+    values = given["values"]
+    exposure = given["exposure"]
+    where = given["where"]
+    kept = np.ones(len(values.values), bool) if blank is None else ~blank
+    omissions = []
     if not kept.all():
         omissions.append(f"{(~kept).sum():,} cells are blank")
     if where is not None:
@@ -81,7 +99,8 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
         events = np.nansum(np.maximum(lost, 0), dtype=float)
         omissions.append(f"where cut {cut.sum():,} cells, with {events:,.0f} events")
         kept &= ~cut
-    counts, grid = _selected(as_counts(values, "values", kept), kept), _selected(grid, kept)
+    counts = _selected(as_counts(values, "values", kept), kept)
+    grid = _selected(grid, kept)
     require_events(counts, omissions)
 
     if callable(exposure):
@@ -90,18 +109,33 @@ def observe_cells(grid: Grid, given: dict[str, Any], blank: np.ndarray | None = 
         exposure = _selected(as_exposure(exposure, kept), kept)
         exposure = exposure / max(exposure.max(), np.finfo(float).tiny)
     totals = exposure.totals() if isinstance(exposure, Subcells) else exposure
-    if totals is not None and not (exposed := totals > 0).all():
+    if totals is not None and not (totals > 0).all():
+        exposed = totals > 0
         impossible = np.zeros(len(kept), bool)
         impossible[kept] = ~exposed & (counts > 0)
         refuse(impossible, "values", "cell(s) with events where the exposure is 0", UNEXPOSED)
         omissions.append(f"{(~exposed).sum():,} empty cells have no exposure")
         kept[kept.copy()] = exposed
-        counts, grid, exposure = (_selected(part, exposed) for part in (counts, grid, exposure))
+        counts = _selected(counts, exposed)
+        grid = _selected(grid, exposed)
+        exposure = _selected(exposure, exposed)
     cells = Cells(grid, exposure, grid.coverage())
     columns = as_numbers(given["covariates"], kept)
     omissions += [f"the constant covariate {name} is dropped" for name in columns.constants]
     covariates = None
     if columns.names:
-        covariates = Covariates(columns.names, columns.values, columns.factor, columns.baselines)
+        covariates = Covariates(
+            names=columns.names,
+            values=columns.values,
+            factor=columns.factor,
+            baselines=columns.baselines,
+        )
     clusters = given["clusters"] and clusters_of(given["clusters"], kept, CUT_THEM)
-    return Observed(counts, np.flatnonzero(kept), cells, tuple(omissions), covariates, clusters)
+    return ObservedCells(
+        values=counts,
+        places=np.flatnonzero(kept),
+        cells=cells,
+        omissions=tuple(omissions),
+        covariates=covariates,
+        clusters=clusters,
+    )

@@ -5,50 +5,66 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks._ties import warn_about_ties
-from ..compute._stored import record
+from .._storage import record
+from ..distribution._batches import LawBatch
 from ..distribution._laws import Law
-from ..sphere._extremes import even_nodes
-from ..sphere._harmonics import Orders, harmonics
+from ..inputs._directions import warn_about_ties
+from ..sphere._extremes import uniform_nodes
+from ..sphere._harmonics import Orders, count_harmonics, harmonics
 from ..sphere._polynomials import log_area
 from ._cell_counts import CellCounts
 from ._design import Design
 from ._events import bin_coarsely
-from ._observations import Observations
+from ._observations import CentredHarmonics, Observations
 
 # Nodes for at least this order make the information of points on S^2 good to 0.1 %.
 _QUADRATURE_ORDER = 10
-_POINTS_PER_BATCH, _MAX_BATCH = 16_000, 50
+_POINTS_PER_BATCH = 16_000
+_MAX_BATCH = 50
 
 
 @record("points")
 @dataclass(eq=False)
 class Points(Observations):
-    """Samples of shape (samples, n, d + 1)."""
+    """Samples of unit vectors, with the shape (samples, n, d + 1)."""
 
     x: np.ndarray
 
     def __post_init__(self) -> None:
-        self.n, self.d = self.x.shape[1], self.x.shape[2] - 1
+        self.n = self.x.shape[1]
+        self.d = self.x.shape[2] - 1
         self.values = np.broadcast_to(1.0, self.x.shape[:2])
         self.uniform_loglik = float(-self.n * log_area(self.d))
         self.bytes_per_thread = 2 * self.x.nbytes + 48 * self.n
 
-    def harmonics(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
-        waves = harmonics(self.x, orders, axis=1)
-        return waves, np.zeros(waves.shape[1])
+    def harmonics(self, orders: Orders) -> CentredHarmonics:
+        values = harmonics(self.x, orders, axis=1)
+        return CentredHarmonics(deviations=values, mean=np.zeros(values.shape[1]))
 
     def design(self, orders: Orders) -> Design:
-        nodes = even_nodes(max(*orders, _QUADRATURE_ORDER), self.d)
-        waves, shares = harmonics(nodes, orders, axis=0), np.full(len(nodes), 1 / len(nodes))
-        return Design(orders, nodes, shares, mean := waves @ shares, waves - mean[:, None])
+        nodes = uniform_nodes(max(*orders, _QUADRATURE_ORDER), self.d)
+        values = harmonics(nodes, orders, axis=0)
+        shares = np.full(len(nodes), 1 / len(nodes))
+        mean = values @ shares
+        return Design(
+            orders, centers=nodes, shares=shares, mean=mean, deviations=values - mean[:, None]
+        )
+
+    def loglik_ratios(self, laws: LawBatch) -> np.ndarray:
+        return laws.log_density_ratios(self.x).sum(axis=1)
+
+    def information_at_uniformity(self, orders: Orders) -> np.ndarray:
+        # On the whole sphere the harmonics are orthogonal.
+        sizes = [count_harmonics(k, self.d) for k in orders]
+        return np.diag(1 / np.repeat(sizes, sizes))
 
     def sampler(self, law: Law, orders: Orders, inflation: float) -> "PointSampler":
         return PointSampler(law, self.n)
 
-    def as_rows(self, orders: Orders) -> CellCounts:
-        (waves,), mean = self.harmonics(orders)
-        design = Design(orders, self.x[0], np.full(self.n, 1 / self.n), mean, waves)
+    def as_counts(self, orders: Orders) -> CellCounts:
+        (deviations,), mean = self.harmonics(orders)
+        shares = np.full(self.n, 1 / self.n)
+        design = Design(orders, centers=self.x[0], shares=shares, mean=mean, deviations=deviations)
         return CellCounts(np.ones((1, self.n)), design)
 
     def binned(self, k: int, obstacle: str | None, *, insist: bool) -> Observations:

@@ -1,23 +1,24 @@
 """Quadrature within cells.
 
 Cells are cut into subcells so small that the mean of any harmonic over one follows from its
-centroid and its spread. A user's function is thus evaluated once, and need not be kept.
+centroid and its variance. A user's function is thus evaluated once, and need not be kept.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._stored import record
-from ..compute._vectors import lengths
+from .._storage import record
+from ..compute._linear_algebra import lengths
 from ..sphere._grids import Arcs, Detectors, Grid, centers_of
 from ..sphere._harmonics import harmonics
 
 Weight = Callable[[np.ndarray], np.ndarray]
 
-_SUBCELL_NSIDE, _SUBCELLS_PER_TURN = 64, 4096
+_SUBCELL_NSIDE = 64
+_SUBCELLS_PER_TURN = 4096
 _FIBONACCI = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610)
 _SMOOTH_NODES = 13
 # The nodes for smooth subcells, and again for rough ones, number at most this, or one for each.
@@ -25,25 +26,26 @@ _BUDGET = 3_000_000
 _NODES_AT_ONCE = 2**18
 
 
-@record("subcells")
+@record("subcells", renamed={"spreads": "angle_variances"})
 class Subcells(NamedTuple):
     """Small parts of cells, with the exposure-weighted centroid of each."""
 
     centroids: np.ndarray
-    spreads: np.ndarray  # the variance of the angle, along each axis
+    angle_variances: np.ndarray  # the variance of the angle, along each axis
     weights: np.ndarray  # the exposure times the size
     parts: np.ndarray | None = None  # how many each cell has, if not 1
 
-    def take(self, cells: Any) -> "Subcells":
-        """Select the subcells of some cells, in the order of those."""
-        rows, parts = cells, self.parts
+    def take(self, cells: np.ndarray | slice) -> "Subcells":
+        """Return the subcells of some cells, in the order of those cells."""
+        rows = cells
+        parts = self.parts
         if parts is not None:
             ends = parts.cumsum()[cells]
             parts = parts[cells]
             rows = np.arange(parts.sum()) + np.repeat(ends - parts.cumsum(), parts)
-        return Subcells(self.centroids[rows], self.spreads[rows], self.weights[rows], parts)
+        return Subcells(self.centroids[rows], self.angle_variances[rows], self.weights[rows], parts)
 
-    def totals(self, values: Any = 1.0) -> np.ndarray:
+    def totals(self, values: np.ndarray | float = 1.0) -> np.ndarray:
         """Return each cell's sum of the weights, times any values."""
         if self.parts is None:
             return self.weights * values
@@ -52,15 +54,20 @@ class Subcells(NamedTuple):
     def means(self, k: int) -> np.ndarray:
         """Return the mean of each harmonic of order k, with one column for each cell."""
         if self.centroids.shape[1] == 2:
-            shrinkage = np.sinc(k * np.sqrt(3 * self.spreads) / np.pi)  # Exact for an even arc.
+            shrinkage = np.sinc(
+                k * np.sqrt(3 * self.angle_variances) / np.pi
+            )  # Exact for an even arc.
         else:
-            shrinkage = np.exp(-k * (k + 1) / 2 * self.spreads)
+            shrinkage = np.exp(-k * (k + 1) / 2 * self.angle_variances)
         means = shrinkage * harmonics(self.centroids, (k,), axis=0)
         return means if self.parts is None else self.totals(means) / self.totals()
 
 
-def cut_up(grid: Grid, *, is_even: bool) -> tuple[Grid, np.ndarray | None]:
-    """Return the subcells, and how many each has, unless the cells will do."""
+def subdivide(grid: Grid, *, is_even: bool) -> tuple[Grid, np.ndarray | None]:
+    """Return the subcells, and how many each cell has, or None if the cells are small enough.
+
+    `is_even` says that the exposure is constant within each cell.
+    """
     if isinstance(grid, Arcs):
         width = max(2 * np.pi / _SUBCELLS_PER_TURN, grid.sizes.sum() / _BUDGET)
         parts = np.ceil(grid.sizes / width).astype(int)
@@ -71,47 +78,58 @@ def cut_up(grid: Grid, *, is_even: bool) -> tuple[Grid, np.ndarray | None]:
     return grid.split(side), np.full(len(grid.sizes), side**2)
 
 
-def _offsets(subcells: int, d: int, most: int) -> np.ndarray:
-    """Return a Fibonacci lattice. The rows of a square grid would line up with parallels."""
+def _lattice_offsets(subcells: int, d: int, most: int) -> np.ndarray:
+    """Return the offsets of at most `most` nodes in a subcell, as a Fibonacci lattice rule.
+
+    The rows of a square grid would line up with the parallels that masks often follow.
+    """
     affordable = min(most, max(_BUDGET // max(subcells, 1), 1))
     at = max(at for at, count in enumerate(_FIBONACCI) if count <= affordable)
-    rank = np.arange(count := _FIBONACCI[at])
+    count = _FIBONACCI[at]
+    rank = np.arange(count)
     return (np.column_stack([rank, rank * _FIBONACCI[at - 1] % count])[:, :d] + 0.5) / count
 
 
 def _chunks(rows: np.ndarray, nodes: int) -> list[np.ndarray]:
+    """Split rows so that each part has a bounded number of quadrature nodes."""
     return np.array_split(rows, 1 + len(rows) * nodes // _NODES_AT_ONCE) if len(rows) else []
 
 
-def _sampled(grid: Grid, offsets: np.ndarray, weight: Weight) -> tuple[np.ndarray, np.ndarray]:
+def _weights_at_nodes(
+    grid: Grid, offsets: np.ndarray, weight: Weight
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return quadrature nodes as (cells, offsets, d + 1), and the weight at each of them."""
     points = grid.points(offsets)
     return points, weight(points.reshape(-1, grid.d + 1)).reshape(points.shape[:2])
 
 
 def _is_rough(grid: Grid, weight: Weight) -> np.ndarray:
     """Tell where the weight is far from linear, as at the edge of a mask."""
-    ends, rough = (0.001, 0.999), np.zeros(len(grid.sizes), bool)
+    ends = (0.001, 0.999)
+    rough = np.zeros(len(grid.sizes), bool)
     corners = np.stack(np.meshgrid(*[ends] * grid.d), axis=-1).reshape(-1, grid.d)
     probes = np.vstack([corners, np.full(grid.d, 0.5)])
     if len(rough) <= _BUDGET:
         for rows in _chunks(np.arange(len(rough)), len(probes)):
-            values = _sampled(grid.take(rows), probes, weight)[1]
+            values = _weights_at_nodes(grid.take(rows), probes, weight)[1]
             rough[rows] = np.abs(values[:, :-1].mean(axis=1) - values[:, -1]) > 0.01 * values.max(1)
     return rough
 
 
-def weigh(grid: Grid, weight: Weight, *, must_be_seen: np.ndarray) -> tuple[Subcells, np.ndarray]:
+def integrate_exposure(
+    grid: Grid, weight: Weight, *, must_be_seen: np.ndarray
+) -> tuple[Subcells, np.ndarray]:
     """Integrate a function over each subcell. Also return the share of each where it is positive.
 
     The probes only choose the number of nodes. Using their values too would favour what they hit.
     """
-    subcells = Subcells(centers_of(grid), np.array(grid.spreads), np.zeros(len(grid.sizes)))
+    subcells = Subcells(centers_of(grid), np.array(grid.angle_variances), np.zeros(len(grid.sizes)))
     seen = np.zeros(len(grid.sizes))
 
     def integrate(selected: np.ndarray, most: int) -> None:
-        offsets = _offsets(int(selected.sum()), grid.d, most)
+        offsets = _lattice_offsets(int(selected.sum()), grid.d, most)
         for rows in _chunks(np.flatnonzero(selected), len(offsets)):
-            points, values = _sampled(grid.take(rows), offsets, weight)
+            points, values = _weights_at_nodes(grid.take(rows), offsets, weight)
             subcells.weights[rows] = grid.sizes[rows] * values.mean(axis=1)
             seen[rows] = (values > 0).mean(axis=1)
             if len(offsets) >= 8:
@@ -119,7 +137,9 @@ def weigh(grid: Grid, weight: Weight, *, must_be_seen: np.ndarray) -> tuple[Subc
                 shares = values[hit] / values[hit].sum(axis=1, keepdims=True)
                 mean = (shares[:, None] @ points[hit])[:, 0]
                 subcells.centroids[rows[hit]] = mean / lengths(mean)[:, None]
-                subcells.spreads[rows[hit]] = np.maximum(-2 * np.log(lengths(mean)) / grid.d, 0)
+                subcells.angle_variances[rows[hit]] = np.maximum(
+                    -2 * np.log(lengths(mean)) / grid.d, 0
+                )
 
     rough = _is_rough(grid, weight)
     integrate(~rough, _SMOOTH_NODES)

@@ -7,26 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..checks._arguments import warn
-from ..checks._categories import Coded
-from ..checks._labels import align_labels, broadcast_pair
-from ..checks._reals import refuse
-from ..checks._times import as_clock_times, in_zone_of
-from ..checks._unpack import Unpacked, unpack
+from ..inputs._arguments import warn
+from ..inputs._categories import Coded
+from ..inputs._labels import align_labels, broadcast_pair
+from ..inputs._reals import refuse
+from ..inputs._types import TimesLike
+from ..inputs._unpack import Unpacked, unpack
 from ..sphere._grids import Arcs
-from ..sphere._record_faults import has_placeholder, warn_of_bursts
-from ..sphere._times import start_of, turns_of
+from ..times._clock import as_clock_times, in_zone_of
+from ..times._periods import start_of, turns_of
+from ..times._record_faults import has_placeholder, warn_of_bursts
 from ._cells import Cells
 from ._clusters import Clusters, Windows
-from ._events import CELLS_PER_ORDER, tally
-from ._observed_cells import Observed
+from ._events import CELLS_PER_ORDER, count_events
+from ._observed_cells import ObservedCells
 
-_ARCS, _TICK = 1024, np.timedelta64(1, "us")
+_ARCS = 1024
+_TICK = np.timedelta64(1, "us")
 # The parts of a turn in which the check of the clusters' coverage counts events.
 _BINS_FOR_COVERAGE = 96
 
 
-class _Watches(NamedTuple):
+class _ObservationWindows(NamedTuple):
     """Windows of observation, on the clock."""
 
     starts: np.ndarray
@@ -46,7 +48,10 @@ def _owners(start: Unpacked, end: Unpacked, clusters: Coded | None) -> pd.Index 
     return index if clusters.levels.isin(index).all() else None
 
 
-def _check_windows(times: Any, start: Any, end: Any, clusters: Coded | None) -> _Watches:
+def _check_windows(
+    times: TimesLike, start: TimesLike, end: TimesLike, clusters: Coded | None
+) -> _ObservationWindows:
+    """Return the windows that last for some time, on the clock of the events."""
     given = {"start": start, "end": end}
     pair = [unpack(in_zone_of(times, one), name) for name, one in given.items()]
     aligned = align_labels(pair[0], pair[1], "start and end")
@@ -54,25 +59,32 @@ def _check_windows(times: Any, start: Any, end: Any, clusters: Coded | None) -> 
     first, last = (as_clock_times(one, name=name, reads_text=True) for one, name in named)
     starts, ends = (one.ravel() for one in broadcast_pair(first, last, "start and end"))
     refuse(ends < starts, "end", "time(s) before their start", "Check that they are not swapped.")
-    if not (is_open := ends > starts).any():
+    is_open = ends > starts
+    if not is_open.any():
         raise ValueError("Every window has its end at its start. Give the time that was watched.")
     owners = _owners(*aligned, clusters)
-    return _Watches(starts[is_open], ends[is_open], None if owners is None else owners[is_open])
+    return _ObservationWindows(
+        starts[is_open], ends[is_open], None if owners is None else owners[is_open]
+    )
 
 
-def _inside(clock: np.ndarray, watches: _Watches, clusters: Coded | None) -> np.ndarray:
-    """Return the times. One at the very end of a window counts as just before it."""
-    window_owners, event_owners = np.zeros(len(watches.starts), int), np.zeros(len(clock), int)
-    if clusters and watches.owners is not None:
-        window_owners = clusters.levels.get_indexer(watches.owners)
+def _inside(clock: np.ndarray, windows: _ObservationWindows, clusters: Coded | None) -> np.ndarray:
+    """Refuse events outside their windows, and return the times.
+
+    An event at the very end of a window counts as just before it.
+    """
+    window_owners = np.zeros(len(windows.starts), int)
+    event_owners = np.zeros(len(clock), int)
+    if clusters and windows.owners is not None:
+        window_owners = clusters.levels.get_indexer(windows.owners)
         event_owners = clusters.codes.values
-    borders = np.unique(np.r_[watches.starts, watches.ends])
+    borders = np.unique(np.r_[windows.starts, windows.ends])
 
     def keys(times: np.ndarray, owners: np.ndarray) -> np.ndarray:
         """Return integers that sort by the owner, and then by the time."""
         return owners * (len(borders) + 1) + np.searchsorted(borders, times, "right")
 
-    starts, ends = (np.sort(keys(one, window_owners)) for one in (watches.starts, watches.ends))
+    starts, ends = (np.sort(keys(one, window_owners)) for one in (windows.starts, windows.ends))
 
     def is_watched(times: np.ndarray) -> np.ndarray:
         own = keys(times, event_owners)
@@ -81,7 +93,7 @@ def _inside(clock: np.ndarray, watches: _Watches, clusters: Coded | None) -> np.
         return is_inside | (event_owners < 0)
 
     clock = np.where(is_watched(clock), clock, clock - _TICK)
-    which = "every window" if watches.owners is None else "every window of their own cluster"
+    which = "every window" if windows.owners is None else "every window of their own cluster"
     remedy = (
         "Widen the windows, or drop those events. A date as an end means the start of that day."
     )
@@ -89,17 +101,17 @@ def _inside(clock: np.ndarray, watches: _Watches, clusters: Coded | None) -> np.
     return clock
 
 
-def _exposure_steps(watches: _Watches, period: str) -> tuple[np.ndarray, np.ndarray]:
+def _exposure_steps(windows: _ObservationWindows, period: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the places of the circle at which each window's exposure steps, and those steps.
 
     Places are shares of a turn, and exposures are in days. Each array has a column for each window,
     and three rows: for the start of the turn, for the window's end, and for its start.
     """
-    turns, shares = turns_of(np.stack([watches.ends, watches.starts]), period)
+    turns, shares = turns_of(np.stack([windows.ends, windows.starts]), period)
     signs = np.array([[1], [-1]])
     # Up to a time, each place has had the whole turns before it, and one more if it has passed.
     before, through = (start_of(turns + one, period).astype("M8[D]").astype(int) for one in (0, 1))
-    places = np.vstack([np.zeros(len(watches.starts)), shares])
+    places = np.vstack([np.zeros(len(windows.starts)), shares])
     return places, np.vstack([(signs * through).sum(axis=0), signs * (before - through)])
 
 
@@ -143,14 +155,20 @@ def _warn_of_partial_clusters(clock: np.ndarray, codes: np.ndarray, period: str)
 
 
 def observe_times(
-    times: Any, given: dict[str, Any], period: str, windows: tuple[Any, Any], max_order: int
-) -> Observed:
+    times: TimesLike,
+    given: dict[str, Any],
+    period: str,
+    start: TimesLike,
+    end: TimesLike,
+    max_order: int,
+) -> ObservedCells:
+    """Count events in arcs whose exposure is the time for which each was watched."""
     clock = as_clock_times(given["times"], period, reads_text=True)
-    watches = _check_windows(times, *windows, given["clusters"])
-    shares = turns_of(_inside(clock, watches, given["clusters"]), period)[1]
+    windows = _check_windows(times, start, end, given["clusters"])
+    shares = turns_of(_inside(clock, windows, given["clusters"]), period)[1]
     if not has_placeholder(clock, period) and not given["clusters"]:
         warn_of_bursts(clock, period)
-    step_places, steps = _exposure_steps(watches, period)
+    step_places, steps = _exposure_steps(windows, period)
     changes = np.unique(np.r_[step_places.ravel(), 1])
     levels = np.bincount(np.searchsorted(changes, step_places.ravel()), steps.ravel()).cumsum()
     # Arcs end where the exposure changes, so it is exact. A short window gets finer ones.
@@ -163,10 +181,10 @@ def observe_times(
     arcs = Arcs(math.tau * edges[places], math.tau * np.diff(edges)[places])
     cells = Cells(arcs, exposure[places], coverage, size / CELLS_PER_ORDER[1], period=period)
     rows = np.searchsorted(edges[places], shares, "right") - 1
-    seen = tally(rows, np.ones(len(rows), bool), given, places, cells, [])
-    if seen.clusters and watches.owners is not None:
+    seen = count_events(rows, np.ones(len(rows), bool), given, places, cells, [])
+    if seen.clusters and windows.owners is not None:
         first_cells = np.searchsorted(edges[places], step_places)
-        clusters = _with_own_windows(seen.clusters, watches.owners, first_cells, steps, len(places))
+        clusters = _with_own_windows(seen.clusters, windows.owners, first_cells, steps, len(places))
         return seen._replace(clusters=clusters)
     if given["clusters"]:
         _warn_of_partial_clusters(clock, given["clusters"].codes.values, period)

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from ..checks._cell_values import check_flag
+from ..inputs._arguments import check_flag
 
 
 def load_births(*, daily: bool = False) -> pd.DataFrame:
@@ -20,6 +20,10 @@ def load_births(*, daily: bool = False) -> pd.DataFrame:
     pandas.DataFrame
         The columns are ``state`` (50 states and DC), ``month`` (1 to 12), ``days`` (the month's
         mean length, so 28.25 for February) and ``births``.
+
+    See Also
+    --------
+    Counts.from_bins, Counts.from_dates : Turn the two tables into counts.
 
     Notes
     -----

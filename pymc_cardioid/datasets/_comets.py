@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from ..checks._arguments import check_option
+from ..inputs._arguments import check_option
 from ..sphere._coordinates import from_orbits
 
 _LONG_PERIOD_YEARS = 200
@@ -23,6 +23,10 @@ def load_comets(group: str = "long") -> pd.DataFrame:
     pandas.DataFrame
         The columns are ``name``, ``period`` (years), ``perihelion`` (au), ``inclination`` and
         ``node`` (degrees), and ``x``, ``y``, ``z``: the orbit's normal, in ecliptic coordinates.
+
+    See Also
+    --------
+    from_orbits : The normal of an orbit, from its elements.
 
     Notes
     -----

@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import check_number
-from ..checks._directions import as_direction
+from ..inputs._arguments import check_number
+from ..inputs._directions import as_direction
 from ._frozen import FrozenCardioid
 
 
@@ -30,6 +30,17 @@ def approximate_vmf(mu: ArrayLike, kappa: float) -> FrozenCardioid:
     Returns
     -------
     FrozenCardioid
+        With ``rho = kappa``.
+
+    See Also
+    --------
+    approximate_watson : The same for order 2.
+    VonMisesFisher : The distribution itself, in PyMC.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
 
     Examples
     --------
@@ -54,6 +65,15 @@ def approximate_watson(mu: ArrayLike, kappa: float) -> FrozenCardioid:
     -------
     FrozenCardioid
         With ``rho = d * kappa / (d + 1 + kappa)``.
+
+    See Also
+    --------
+    approximate_vmf : The same for order 1.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
 
     Examples
     --------

@@ -1,30 +1,28 @@
-"""The frozen distribution."""
+"""The frozen distribution of one cardioid."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import (
-    Seed,
-    check_integer,
-    check_option,
-    check_order,
-    check_rho,
-    check_rng,
-)
-from ..checks._directions import as_direction, as_directions
-from ..checks._limits import MAX_MOMENT_ENTRIES
-from ..checks._reals import as_reals
-from ..compute._stored import Stored
+from .._storage import Stored
+from ..inputs._arguments import check_integer, check_option, check_order, check_rho, check_rng
+from ..inputs._directions import as_direction, as_directions
+from ..inputs._limits import MAX_MOMENT_ENTRIES
+from ..inputs._reals import as_reals
+from ..inputs._types import Seed
 from ..sphere._caps import format_vector
-from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, turning_points
+from ..sphere._polynomials import (
+    gegenbauer,
+    harmonic_dimension,
+    log_area,
+    log_density_ratio,
+    turning_points,
+)
 from ..sphere._symmetry import canonical_form
 from ._batches import CardioidBatch
-from ._density import log_density_ratio
 from ._moments import moment_tensor
 from ._projected import ProjectedCardioid
 from ._samplers import SAMPLERS, check_size, draw_direct
@@ -45,6 +43,11 @@ class FrozenCardioid(Stored):
         The concentration.
     k : int
         The order.
+
+    See Also
+    --------
+    spherical_cardioid : The function that makes it, with the formula of its density.
+    FrozenSeries : A sum of several orders.
 
     Examples
     --------
@@ -68,7 +71,21 @@ class FrozenCardioid(Stored):
         return len(self.mu) - 1
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
-        """Return the log-density at the unit vectors `x`, with respect to surface area.
+        """Return the log-density, with respect to surface area.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d + 1)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The log-density, which is ``-inf`` where the density is 0.
+
+        See Also
+        --------
+        pdf : The density.
 
         Examples
         --------
@@ -79,7 +96,21 @@ class FrozenCardioid(Stored):
         return log_density_ratio(t, self.rho, self.k, self.d) - log_area(self.d)
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
-        """Return the density at the unit vectors `x`, with respect to surface area.
+        """Return the density, with respect to surface area.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d + 1)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The density ``(1 + rho * P_k(x @ mu)) / area``.
+
+        See Also
+        --------
+        logpdf : Its logarithm.
 
         Examples
         --------
@@ -111,6 +142,15 @@ class FrozenCardioid(Stored):
         ndarray
             Of shape ``(*size, d + 1)``.
 
+        See Also
+        --------
+        SphericalCardioid : The same distribution in PyMC.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
+
         Examples
         --------
         >>> pc.spherical_cardioid([0, 0, 1], 0.5, k=2).rvs(100, random_state=1).shape
@@ -124,6 +164,15 @@ class FrozenCardioid(Stored):
     def mean(self) -> np.ndarray:
         """Return the mean vector, which is zero unless k is 1.
 
+        Returns
+        -------
+        ndarray, shape (d + 1,)
+            ``rho * mu / (d + 1)`` for k = 1, and else zeros.
+
+        See Also
+        --------
+        cov, moment : The higher moments.
+
         Examples
         --------
         >>> pc.spherical_cardioid([0, 0, 1], 0.6).mean()
@@ -134,6 +183,15 @@ class FrozenCardioid(Stored):
     def cov(self) -> np.ndarray:
         """Return the covariance matrix.
 
+        Returns
+        -------
+        ndarray, shape (d + 1, d + 1)
+            The covariance of the coordinates.
+
+        See Also
+        --------
+        mean, moment_cov : The mean, and the covariance of higher powers.
+
         Examples
         --------
         >>> pc.spherical_cardioid([1, 0], 1).cov()
@@ -143,9 +201,31 @@ class FrozenCardioid(Stored):
         return self.moment_cov(1)
 
     def moment(self, m: int) -> np.ndarray:
-        """Return the moment of order `m`, a symmetric array of shape ``(d + 1,) * m``.
+        """Return a moment of the random vector X, as a symmetric tensor.
 
-        Its ``ravel()`` is the mean of the m-fold Kronecker power of X.
+        Parameters
+        ----------
+        m : int
+            The order of the moment.
+
+        Returns
+        -------
+        ndarray, shape (d + 1,) * m
+            Its ``ravel()`` is the mean of the m-fold Kronecker power of X.
+
+        Raises
+        ------
+        ValueError
+            If the tensor would have more than 20 million entries.
+
+        See Also
+        --------
+        moment_cov : The covariance of that power.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
 
         Examples
         --------
@@ -158,6 +238,20 @@ class FrozenCardioid(Stored):
     def moment_cov(self, m: int) -> np.ndarray:
         """Return the covariance matrix of the m-fold Kronecker power of X.
 
+        Parameters
+        ----------
+        m : int
+            The power.
+
+        Returns
+        -------
+        ndarray, shape ((d + 1) ** m, (d + 1) ** m)
+            The covariance matrix.
+
+        See Also
+        --------
+        moment : The mean of that power.
+
         Examples
         --------
         >>> pc.spherical_cardioid([0, 0, 1], 0.5, k=2).moment_cov(2).shape
@@ -168,7 +262,26 @@ class FrozenCardioid(Stored):
         return self.moment(2 * m).reshape(len(mean), -1) - np.outer(mean, mean)
 
     def mgf(self, t: ArrayLike) -> np.ndarray:
-        """Return ``E[exp(t @ X)]``, for any vectors `t` of shape ``(..., d + 1)``.
+        """Return the moment generating function, ``E[exp(t @ X)]``.
+
+        Parameters
+        ----------
+        t : array_like, shape (..., d + 1)
+            Vectors of any length.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The function's values.
+
+        See Also
+        --------
+        cf : The characteristic function.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
 
         Examples
         --------
@@ -178,7 +291,26 @@ class FrozenCardioid(Stored):
         return self._transform(moment_generating, t)
 
     def cf(self, t: ArrayLike) -> np.ndarray:
-        """Return ``E[exp(1j * t @ X)]``, for any vectors `t` of shape ``(..., d + 1)``.
+        """Return the characteristic function, ``E[exp(1j * t @ X)]``.
+
+        Parameters
+        ----------
+        t : array_like, shape (..., d + 1)
+            Vectors of any length.
+
+        Returns
+        -------
+        ndarray of complex, shape (...)
+            The function's values.
+
+        See Also
+        --------
+        mgf : The moment generating function.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
 
         Examples
         --------
@@ -188,7 +320,26 @@ class FrozenCardioid(Stored):
         return self._transform(characteristic, t)
 
     def projected(self, gamma: ArrayLike) -> ProjectedCardioid:
-        """Return the law of ``gamma @ X`` for a unit vector `gamma`, with pdf, cdf and ppf.
+        """Return the distribution of the projection ``gamma @ X``.
+
+        Parameters
+        ----------
+        gamma : array_like, shape (d + 1,)
+            A unit vector.
+
+        Returns
+        -------
+        ProjectedCardioid
+            A distribution on [-1, 1], with ``pdf``, ``cdf`` and ``ppf``.
+
+        See Also
+        --------
+        plot_projected_ecdf : Draw its cdf beside a sample's.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
 
         Examples
         --------
@@ -200,9 +351,24 @@ class FrozenCardioid(Stored):
         return ProjectedCardioid(amplitude, self.k, self.d)
 
     def convolve(self, rho: float, k: int) -> "FrozenCardioid":
-        """Return the law of X, if X given Y is C_k(Y, rho) and Y has this distribution.
+        """Return the distribution of X, if X given Y is a cardioid around Y, and Y has this one.
 
-        It is uniform unless the two orders agree.
+        Parameters
+        ----------
+        rho : float
+            The concentration of X given Y.
+        k : int
+            The order of X given Y.
+
+        Returns
+        -------
+        FrozenCardioid
+            A cardioid around the same mu. It is uniform unless the two orders agree.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
 
         Examples
         --------
@@ -218,15 +384,23 @@ class FrozenCardioid(Stored):
         >>> round(pc.fit(pc.from_angles(total, unit="deg"), method="mm").rho, 2)
         0.2
         """
-        rho, k = check_rho(rho), check_order(k)
+        rho = check_rho(rho)
+        k = check_order(k)
         kept = rho * self.rho / harmonic_dimension(k, self.d) if k == self.k else 0.0
         return FrozenCardioid(self.mu, kept, k)
 
     def extrema(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the local maxima and minima of the density, as sorted values of ``x @ mu``.
+        """Return the local maxima and minima of the density, as values of ``x @ mu``.
 
-        The values 1 and -1 are the poles; any other is a ridge or a valley around the axis. The
-        uniform distribution has none.
+        Returns
+        -------
+        maxima, minima : ndarray
+            Sorted cosines. The values 1 and -1 are the poles, and any other is a ridge or a valley
+            around the axis. The uniform distribution has none.
+
+        See Also
+        --------
+        pdf : The density itself.
 
         Examples
         --------
@@ -236,14 +410,22 @@ class FrozenCardioid(Stored):
         if self.rho == 0:
             return np.empty(0), np.empty(0)
         downward = np.concatenate([[-1.0], turning_points(self.k, self.d), [1.0]])[::-1]
-        crests, troughs = downward[::2][::-1], downward[1::2][::-1]
+        crests = downward[::2][::-1]
+        troughs = downward[1::2][::-1]
         return (crests, troughs) if self.rho > 0 else (troughs, crests)
 
     def canonical(self) -> "FrozenCardioid":
-        """Return the same law with identifiable parameters.
+        """Return the same distribution, with identifiable parameters.
 
-        For odd k, rho is not negative. For even k, the last non-zero coordinate of mu is
-        positive. On the circle, rho is not negative and the angle of mu is in [0, 2 pi / k).
+        Returns
+        -------
+        FrozenCardioid
+            For odd k, rho is not negative. For even k, the last non-zero coordinate of mu is
+            positive. On the circle, rho is not negative and the angle of mu is in [0, 2 pi / k).
+
+        See Also
+        --------
+        align : The same for the draws of a posterior.
 
         Examples
         --------
@@ -254,12 +436,14 @@ class FrozenCardioid(Stored):
         return FrozenCardioid(mu + 0.0, float(rho), self.k)
 
     def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw so many unit vectors, with no check of the arguments."""
         return draw_direct(count, self.mu, self.rho, self.k, rng)
 
-    def _repeated(self, count: int) -> CardioidBatch:
+    def _as_batch(self, count: int = 1) -> CardioidBatch:
+        """Return a batch of so many copies of the law."""
         return CardioidBatch(np.tile(self.mu, (count, 1)), np.full(count, self.rho), self.k)
 
-    def _check_moment(self, m: Any, power: int) -> int:
+    def _check_moment(self, m: int, power: int) -> int:
         m = check_integer(m, "The moment order m", 0, MAX_MOMENT_ENTRIES)
         if power * m * math.log(self.d + 1) > math.log(MAX_MOMENT_ENTRIES):
             raise ValueError(
@@ -270,6 +454,7 @@ class FrozenCardioid(Stored):
         return m
 
     def _transform(self, function: Callable[..., np.ndarray], t: ArrayLike) -> np.ndarray:
+        """Evaluate a generating function of (t, mu, rho, k) at vectors of any shape."""
         t = as_reals(t, "t")
         if t.shape[-1:] != self.mu.shape:
             raise ValueError(f"t must have shape (..., {self.d + 1}), like mu; got {t.shape}.")

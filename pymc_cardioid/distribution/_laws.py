@@ -1,25 +1,40 @@
 """Making and checking a law: one cardioid, or a series of orders."""
 
-from typing import Any, overload
+from typing import Any, Protocol, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import check_order, check_rho
-from ..checks._directions import as_direction, as_directions
-from ..checks._orders import check_orders, is_series
-from ..checks._reals import as_reals
+from ..inputs._arguments import check_order, check_orders, check_rho, is_series
+from ..inputs._directions import as_direction, as_directions
+from ..inputs._reals import as_reals
+from ..inputs._types import OrderLike
+from ..inputs._unpack import Unpacked
 from ..sphere._caps import format_direction
-from ..sphere._extremes import lowest_points
+from ..sphere._extremes import find_minima
+from ..sphere._harmonics import Orders
 from ._frozen import FrozenCardioid
 from ._series import FrozenSeries, series_of_cardioids
 
 Law = FrozenCardioid | FrozenSeries
 
+
+class FittedLaw(Protocol):
+    """The result of a fit, as the layers below the results see it."""
+
+    @property
+    def distribution(self) -> Law:
+        """The fitted law."""
+
+    @property
+    def _effects(self) -> Any:
+        """The effects of any covariates."""
+
+
 _ROUNDING = 1e-9
 
 
-def check_axes(mu: Any, count: int, d: int | None = None) -> np.ndarray:
+def check_axes(mu: ArrayLike | Unpacked, count: int, d: int | None = None) -> np.ndarray:
     """Return one unit vector for each of so many orders, from that many or from one for all."""
     axes = as_directions(mu, "mu", d)
     if axes.shape[:-1] not in ((), (count,)):
@@ -30,17 +45,20 @@ def check_axes(mu: Any, count: int, d: int | None = None) -> np.ndarray:
     return np.array(np.broadcast_to(axes, (count, axes.shape[-1])))
 
 
-def _series(mu: Any, rho: Any, k: Any) -> FrozenSeries:
+def _series(mu: ArrayLike, rho: ArrayLike, k: Orders) -> FrozenSeries:
+    """Validate the parameters of a series of cardioids, whose density must be nowhere negative."""
     axes = as_directions(mu, "mu")
     d = axes.shape[-1] - 1
-    orders, rho = check_orders(k, d), as_reals(rho, "rho")
+    orders = check_orders(k, d)
+    rho = as_reals(rho, "rho")
     if rho.shape != (len(orders),):
         raise ValueError(
             f"rho must have one entry for each of the orders {orders}; got shape {rho.shape}."
         )
     law = series_of_cardioids(check_axes(axes, len(orders)), rho, orders)
-    points, values = lowest_points(law.coefficients, orders, d)
-    if (lowest := 1 + values[0]) < -_ROUNDING:
+    points, values = find_minima(law.coefficients, orders, d)
+    lowest = 1 + values[0]
+    if lowest < -_ROUNDING:
         raise ValueError(
             f"These parameters make the density negative: it falls to {lowest:.4g} times the "
             f"uniform one, at {format_direction(points[0])}. "
@@ -53,7 +71,7 @@ def _series(mu: Any, rho: Any, k: Any) -> FrozenSeries:
 def spherical_cardioid(mu: ArrayLike, rho: float, k: int = 1) -> FrozenCardioid: ...
 @overload
 def spherical_cardioid(mu: ArrayLike, rho: ArrayLike, k: tuple[int, ...]) -> FrozenSeries: ...
-def spherical_cardioid(mu: ArrayLike, rho: Any, k: Any = 1) -> Law:
+def spherical_cardioid(mu: ArrayLike, rho: ArrayLike, k: OrderLike = 1) -> Law:
     """Make a spherical cardioid distribution.
 
     Its density on the sphere S^d is ``(1 + rho * P_k(x @ mu)) / area``, where P_k is the
@@ -79,9 +97,15 @@ def spherical_cardioid(mu: ArrayLike, rho: Any, k: Any = 1) -> Law:
         ``convolve``, ``extrema`` and ``canonical``. A series has ``pdf``, ``logpdf``, ``rvs``
         and ``projected``.
 
+    See Also
+    --------
+    fit : Estimate its parameters.
+    SphericalCardioid : The same distribution in PyMC.
+
     References
     ----------
-    E. García-Portugués, "On the spherical cardioid distribution and its goodness-of-fit".
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
 
     Examples
     --------
@@ -95,13 +119,16 @@ def spherical_cardioid(mu: ArrayLike, rho: Any, k: Any = 1) -> Law:
 
 
 def uniform_law(d: int) -> FrozenCardioid:
+    """Return the uniform law on S^d, as a cardioid with a rho of 0."""
     return FrozenCardioid(np.eye(1, d + 1, d)[0], 0.0, 1)
 
 
 def check_distribution(
-    dist: Any, name: str, d: int | None = None, *, takes_fit: bool = False
+    dist: object, name: str, d: int | None = None, *, takes_fit: bool = False
 ) -> Law:
-    dist = dist.distribution if takes_fit and hasattr(dist, "_effects") else dist
+    """Return a law, on S^d if `d` is given. With `takes_fit`, a fit gives its law."""
+    if takes_fit and hasattr(dist, "_effects"):
+        dist = cast(FittedLaw, dist).distribution
     if not isinstance(dist, Law):
         raise TypeError(
             f"{name} must come from pc.spherical_cardioid, or be the .distribution of a fit; "
@@ -113,4 +140,5 @@ def check_distribution(
 
 
 def highest_order(law: Law) -> int:
+    """Return the highest order of a cardioid or a series."""
     return int(np.max(law.k))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from ..checks._reals import as_reals
-from ..compute._stored import Stored
+from .._storage import Stored
+from ..inputs._reals import as_reals
 from ..sphere._polynomials import area_ratio, gegenbauer
 from ._tails import outer_tail, tail_law, wave_term
 
@@ -20,25 +20,86 @@ class _Projected(Stored, ABC):
 
     @property
     @abstractmethod
-    def _terms(self) -> list[tuple[float, int]]: ...
+    def _terms(self) -> list[tuple[float, int]]:
+        """The amplitude and the order of each term."""
 
     def pdf(self, t: ArrayLike) -> np.ndarray:
-        """Return the density at `t`. It is 0 outside [-1, 1]."""
+        """Return the density of the projection.
+
+        Parameters
+        ----------
+        t : array_like
+            Values of the projection.
+
+        Returns
+        -------
+        ndarray
+            The density, which is 0 outside [-1, 1].
+
+        See Also
+        --------
+        cdf : Its integral.
+
+        Examples
+        --------
+        >>> print(pc.spherical_cardioid([0, 0, 1], 0.5).projected([0, 0, 1]).pdf([-1, 1]).round(2))
+        [0.25 0.75]
+        """
         t = as_reals(t, "t")
         inside = np.clip(t, -1, 1)
-        waves = (amplitude * gegenbauer(inside, k, self.d) for amplitude, k in self._terms)
-        ratio = 1 + sum(waves, np.zeros(t.shape))
+        terms = (amplitude * gegenbauer(inside, k, self.d) for amplitude, k in self._terms)
+        ratio = 1 + sum(terms, np.zeros(t.shape))
         # On the circle the uniform part is infinite at the ends, but a zero ratio outweighs it.
         with np.errstate(divide="ignore", invalid="ignore"):
             uniform = area_ratio(self.d) * ((1 - inside) * (1 + inside)) ** (self.d / 2 - 1)
             return np.where((t == inside) & (ratio > 0), uniform * ratio, 0.0)[()]
 
     def cdf(self, t: ArrayLike) -> np.ndarray:
-        """Return the probability of a projection at most `t`."""
+        """Return the cumulative distribution function of the projection.
+
+        Parameters
+        ----------
+        t : array_like
+            Values of the projection.
+
+        Returns
+        -------
+        ndarray
+            The probability of a projection of at most `t`.
+
+        See Also
+        --------
+        ppf : Its inverse.
+
+        Examples
+        --------
+        >>> print(f"{pc.spherical_cardioid([0, 0, 1], 0.5).projected([0, 0, 1]).cdf(0):.3f}")
+        0.375
+        """
         return self._cdf(np.clip(as_reals(t, "t"), -1, 1))[()]
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
-        """Return the quantiles for the probabilities `q`."""
+        """Return the quantiles of the projection.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, in [0, 1].
+
+        Returns
+        -------
+        ndarray
+            The values at which the cdf equals `q`.
+
+        See Also
+        --------
+        cdf : Its inverse.
+
+        Examples
+        --------
+        >>> print(f"{pc.spherical_cardioid([0, 0, 1], 0.5).projected([0, 0, 1]).ppf(0.5):.3f}")
+        0.236
+        """
         q = as_reals(q, "q")
         if ((q < 0) | (q > 1)).any():
             raise ValueError(f"q must hold probabilities in [0, 1]; got {q.min()} to {q.max()}.")
@@ -63,6 +124,10 @@ class ProjectedCardioid(_Projected):
         ``rho * P_k(gamma @ mu)``, the part of the concentration that the projection keeps.
     k, d : int
         The order, and the dimension of the sphere.
+
+    See Also
+    --------
+    FrozenCardioid.projected : The method that returns it.
 
     Examples
     --------
@@ -92,6 +157,10 @@ class ProjectedSeries(_Projected):
         The orders.
     d : int
         The dimension of the sphere.
+
+    See Also
+    --------
+    FrozenSeries.projected : The method that returns it.
 
     Examples
     --------

@@ -1,22 +1,23 @@
 """Three exact samplers. Each returns an array of shape ``(count, d + 1)``."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..checks._arguments import check_integer
-from ..checks._limits import MAX_COORDINATES
 from ..compute._jit import inlined, kernel
-from ..compute._vectors import lengths
-from ..sphere._polynomials import gegenbauer
-from ._density import log_density_ratio
+from ..compute._linear_algebra import lengths
+from ..inputs._arguments import check_integer
+from ..inputs._limits import MAX_COORDINATES
+from ..inputs._types import Numeric
+from ..sphere._polynomials import gegenbauer, log_density_ratio
 from ._projected import ProjectedCardioid
 
 
 @inlined
-def cardioid_cosine(a: Any, b: Any, coin: Any, rho: Any, k: int, d: Any) -> Any:
+def cardioid_cosine(
+    a: Numeric, b: Numeric, coin: Numeric, rho: Numeric, k: int, d: Numeric
+) -> Numeric:
     """Turn two coordinates of a uniform point, and a uniform coin, into a draw of ``X @ mu``.
 
     A move that keeps the uniform law and flips the sign of a function h, made with probability
@@ -25,13 +26,15 @@ def cardioid_cosine(a: Any, b: Any, coin: Any, rho: Any, k: int, d: Any) -> Any:
     whose mean given `a` is rho P_k(a). The arguments may be floats or tensors.
     """
     if k % 2:
-        wave, moved = gegenbauer(a, k, d), -a
+        harmonic = gegenbauer(a, k, d)
+        moved = -a
     else:
-        wave, imaginary = a, b
+        harmonic = a
+        imaginary = b
         for _ in range(k - 1):
-            wave, imaginary = wave * a - imaginary * b, wave * b + imaginary * a
+            harmonic, imaginary = harmonic * a - imaginary * b, harmonic * b + imaginary * a
         moved = a * math.cos(math.pi / k) - b * math.sin(math.pi / k)
-    stays = 2.0 * coin < 1.0 + rho * wave
+    stays = 2.0 * coin < 1.0 + rho * harmonic
     return moved + stays * (a - moved)
 
 
@@ -47,10 +50,13 @@ def _fill_with_normals(points: np.ndarray, row: int, rng: np.random.Generator) -
 
 @kernel
 def _draw_cosines(count: int, rho: float, k: int, d: int, rng: np.random.Generator) -> np.ndarray:
-    cosines, normal = np.empty(count), np.empty((1, d + 1))
+    """Draw the cosines ``X @ mu`` of a cardioid, without rejection."""
+    cosines = np.empty(count)
+    normal = np.empty((1, d + 1))
     for row in range(count):
         scale = 1.0 / math.sqrt(_fill_with_normals(normal, 0, rng))
-        a, b = scale * normal[0, 0], scale * normal[0, 1]
+        a = scale * normal[0, 0]
+        b = scale * normal[0, 1]
         cosines[row] = cardioid_cosine(a, b, rng.random(), rho, k, d)
     return cosines
 
@@ -61,10 +67,12 @@ def _draw_around(mu: np.ndarray, cosines: np.ndarray, rng: np.random.Generator) 
     points = np.empty((len(cosines), len(mu)))
     for row, cosine in enumerate(cosines):
         _fill_with_normals(points, row, rng)
-        along, square = 1.0, 0.0
+        along = 1.0
+        square = 0.0
         # Where the normal vector was close to mu, one removal leaves a rounding error along it.
         while along**2 > 100 * square:
-            along, square = 0.0, 0.0
+            along = 0.0
+            square = 0.0
             for axis in range(len(mu)):
                 along += points[row, axis] * mu[axis]
             for axis in range(len(mu)):
@@ -79,6 +87,7 @@ def _draw_around(mu: np.ndarray, cosines: np.ndarray, rng: np.random.Generator) 
 def draw_direct(
     count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
 ) -> np.ndarray:
+    """Draw from a cardioid without rejection, as in the paper's Algorithm 2."""
     with rng.bit_generator.lock:  # The kernels use the generator without the GIL.
         return _draw_around(mu.copy(), _draw_cosines(count, rho, k, len(mu) - 1, rng), rng)
 
@@ -86,6 +95,7 @@ def draw_direct(
 def draw_by_inversion(
     count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
 ) -> np.ndarray:
+    """Draw from a cardioid, by inverting the cdf of its cosine with mu."""
     cosines = ProjectedCardioid(rho, k, len(mu) - 1).ppf(rng.random(count))
     with rng.bit_generator.lock:
         return _draw_around(mu.copy(), cosines, rng)
@@ -112,13 +122,16 @@ def draw_by_thinning(
 def draw_by_rejection(
     count: int, mu: np.ndarray, rho: float, k: int, rng: np.random.Generator
 ) -> np.ndarray:
+    """Draw from a cardioid by rejection from the uniform law, as in the paper's Algorithm 1."""
+
     def ratio(x: np.ndarray) -> np.ndarray:
         return np.exp(log_density_ratio(x @ mu, rho, k, len(mu) - 1))
 
     return draw_by_thinning(count, len(mu) - 1, ratio, 1 + abs(rho), rng)
 
 
-def check_size(size: Any, d: int) -> list[int]:
+def check_size(size: int | Sequence[int] | None, d: int) -> list[int]:
+    """Return the shape of a batch of draws, from the user's ``size``."""
     sizes = [] if size is None else np.atleast_1d(size).tolist()
     shape = [check_integer(length, "size", 0, MAX_COORDINATES) for length in sizes]
     if math.prod(shape) * (d + 1) > MAX_COORDINATES:

@@ -12,13 +12,14 @@ Chebyshev series gives it to rounding error, and small tails keep their relative
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..compute._jit import inlined
-from ..compute._lanes import sqrt
+from ..compute._lanes import Lanes, absolute, load, minimum, splat, sqrt, where_negative
+from ..inputs._types import Numeric
 from ..sphere._polynomials import area_ratio, gegenbauer
 
 
@@ -38,6 +39,7 @@ def _hypergeometric(d: int, s: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=64)
 def tail_law(d: int) -> TailLaw:
+    """Return the constant c and the Chebyshev series of h, for S^d."""
     scale = area_ratio(d) / d
     count = 2 * int(6 + 4.5 * d**0.25)
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
@@ -47,7 +49,7 @@ def tail_law(d: int) -> TailLaw:
 
 
 @inlined
-def _chebyshev_sum(series: np.ndarray, x: Any) -> Any:
+def _chebyshev_sum(series: np.ndarray, x: Numeric) -> Numeric:
     """Sum the even and the odd terms by Clenshaw's recurrence, as two chains that overlap."""
     double_angle = 2.0 * x * x - 1.0
     twice = 2.0 * double_angle
@@ -59,26 +61,45 @@ def _chebyshev_sum(series: np.ndarray, x: Any) -> Any:
 
 
 @inlined
-def _half_power(base: Any, twice_exponent: int) -> Any:
+def _half_power(base: Numeric, twice_exponent: int) -> Numeric:
+    """Return ``base ** (twice_exponent / 2)``, by repeated squaring."""
     result = sqrt(base) if twice_exponent % 2 else 0.0 * base + 1.0
     remaining = twice_exponent // 2
     while remaining:
         if remaining % 2:
             result = result * base
-        base, remaining = base * base, remaining // 2
+        base = base * base
+        remaining = remaining // 2
     return result
 
 
 @inlined
-def wave_term(t: Any, amplitude: Any, k: int, d: int) -> Any:
+def wave_term(t: Numeric, amplitude: Numeric, k: int, d: int) -> Numeric:
     """Return one order's part of W(t)."""
     return amplitude * gegenbauer(t, k - 1, d + 2)
 
 
 @inlined
-def outer_tail(s: Any, wave: Any, law: TailLaw) -> Any:
+def outer_tail(s: Numeric, wave: Numeric, law: TailLaw) -> Numeric:
     """Return the mass beyond s, which is in [0, 1], given the signed wave of that side."""
     if law.d == 2:  # Here h is 1 / (2 (1 + s)), which cancels.
         return (1.0 - s) * (0.5 + (1.0 + s) * (law.scale * wave))
     envelope = _half_power((1.0 - s) * (1.0 + s), law.d)
     return envelope * (_chebyshev_sum(law.series, 2.0 * s - 1.0) + law.scale * wave)
+
+
+class Projections(NamedTuple):
+    """The projected laws of one model."""
+
+    law: TailLaw
+    orders: np.ndarray
+    amplitudes: np.ndarray  # one row of lanes for each order
+
+
+@inlined
+def tail_beyond(t: Lanes, model: Projections) -> Lanes:
+    """Return the mass between t and the nearer end of [-1, 1]."""
+    wave = splat(0.0)
+    for row in range(len(model.orders)):
+        wave += wave_term(t, load(model.amplitudes, row), model.orders[row], model.law.d)
+    return outer_tail(minimum(absolute(t), 1.0), where_negative(t, 0.0 - wave, wave), model.law)

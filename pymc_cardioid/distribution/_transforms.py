@@ -8,7 +8,7 @@ as ``(r / 2)^k / ((d + 1) / 2)_k`` times the transform of the uniform law on S^(
 import numpy as np
 from scipy import special
 
-from ..compute._vectors import lengths
+from ..compute._linear_algebra import lengths
 from ..sphere._polynomials import gegenbauer
 from ..sphere._quadrature import polar_rule
 
@@ -18,10 +18,13 @@ _OVERFLOW_RADIUS = 1e6
 
 
 def _log_prefactor(r: np.ndarray, k: int, d: int) -> np.ndarray:
+    """Return the logarithm of ``(r / 2)^k / ((d + 1) / 2)_k``."""
     return special.xlogy(k, r / 2) - np.log((d + 1) / 2 + np.arange(k)).sum()
 
 
 def _log_uniform_mgf(r: np.ndarray, d: int) -> np.ndarray:
+    """Return the log of the uniform law's moment generating function on S^d, at the radius r."""
+
     def log_integral(kappa: np.ndarray) -> np.ndarray:
         angles, log_weights = polar_rule(kappa, d, _NODES)
         return special.logsumexp(log_weights + kappa[..., None] * np.cos(angles), axis=-1)
@@ -53,16 +56,20 @@ def _polar_form(t: np.ndarray, mu: np.ndarray, k: int) -> tuple[np.ndarray, np.n
 
 
 def moment_generating(t: np.ndarray, mu: np.ndarray, rho: float, k: int) -> np.ndarray:
+    """Return a cardioid's moment generating function at each row of t."""
     d = len(mu) - 1
-    r, wave = _polar_form(t, mu, k)
+    r, polynomial = _polar_form(t, mu, k)
     r = np.minimum(r, _OVERFLOW_RADIUS)
     log_uniform = _log_uniform_mgf(r, d)
     relative = np.exp(_log_prefactor(r, k, d) + _log_uniform_mgf(r, d + 2 * k) - log_uniform)
     with np.errstate(over="ignore"):
-        return np.exp(log_uniform + np.log1p(rho * wave * relative))
+        return np.exp(log_uniform + np.log1p(rho * polynomial * relative))
 
 
 def characteristic(t: np.ndarray, mu: np.ndarray, rho: float, k: int) -> np.ndarray:
+    """Return a cardioid's characteristic function at each row of t."""
     d = len(mu) - 1
-    r, wave = _polar_form(t, mu, k)
-    return _oscillating_term(r, 0, d) + 1j ** (k % 4) * rho * wave * _oscillating_term(r, k, d)
+    r, polynomial = _polar_form(t, mu, k)
+    return _oscillating_term(r, 0, d) + 1j ** (k % 4) * rho * polynomial * _oscillating_term(
+        r, k, d
+    )

@@ -1,33 +1,42 @@
-"""The parametric bootstrap, the paper's Algorithm 3: draw from a law, refit, and measure."""
+"""The parametric bootstrap: draw from the null law, refit the model, and compute the statistic.
 
-from collections.abc import Callable
+References
+----------
+E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+arXiv:2601.16095.
+
+A. C. Davison and D. V. Hinkley (1997), Bootstrap Methods and their Application, Cambridge
+University Press.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks._arguments import check_binned_option, warn
 from ..compute._parallel import StopFlag
 from ..compute._progress import ProgressBar
-from ..compute._resampling import Resampling
+from ..compute._resampling import ResamplingPlan
+from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._batches import LawBatch
 from ..distribution._laws import Law
-from ..model._dispersion import Dispersion, Pools, dispersions, expected_counts
+from ..inputs._arguments import check_binned_option, warn
 from ..model._model import Model
+from ..uncertainty._dispersion import Dispersion, Pools, resample_dispersions
 
-# From samples and the laws fitted to them, to a row of statistics for each.
-Measure = Callable[[Any, LawBatch, StopFlag], np.ndarray]
+# From a batch of points or counts, and the laws fitted to it, to a row of statistics for each.
+TestStatistic = Callable[[Any, LawBatch, StopFlag], np.ndarray]
 
-# Counts are discrete, so a resample can tie with the data, but for rounding.
-_TIE = 1e-9
 _MANY_POINTS = 20_000
-_FEWEST_CLUMPS = 50
+_FEWEST_EFFECTIVE_EVENTS = 50
 # The highest orders that a few thousand cells resolve, on the circle and on S^2.
 _HIGHEST_ORDER = {1: 256, 2: 12}
 
 
-def _obstacle(d: int, k: int, method: Any, directions: list[Any]) -> str | None:
+def _obstacle_to_binning(d: int, k: int, method: str, directions: Sequence[object]) -> str | None:
+    """Return the reason why points cannot be counted in cells, or None."""
     if d > 2:
         return "it is only for the circle and S^2"
     if k > _HIGHEST_ORDER[d]:
@@ -40,57 +49,72 @@ def _obstacle(d: int, k: int, method: Any, directions: list[Any]) -> str | None:
 
 
 def check_binned(
-    data: Observations, k: int, binned: Any, method: Any = "ml", directions: list[Any] | None = None
+    data: Observations,
+    k: int,
+    binned: bool | str,
+    method: str = "ml",
+    directions: Sequence[object] = (),
 ) -> Observations:
-    """Return the data that resamples imitate: many points are counted in cells."""
+    """Return the data that the resamples imitate: many points are counted in cells."""
     binned = check_binned_option(binned)
     if binned is False or (binned == "auto" and data.n <= _MANY_POINTS):
         return data
-    return data.binned(k, _obstacle(data.d, k, method, directions or []), insist=binned is True)
-
-
-def count_reaching(resampled: np.ndarray, observed: Any) -> np.ndarray:
-    """Count the resamples that are at least as extreme as the data."""
-    return (resampled >= observed * (1 - _TIE)).sum(axis=0)
+    obstacle = _obstacle_to_binning(data.d, k, method, directions)
+    return data.binned(k, obstacle, insist=binned is True)
 
 
 @dataclass(frozen=True, eq=False)
-class _Refit:
-    """The statistic of the resampling loop."""
+class _RefitAndMeasure:
+    """Refits a batch of resamples, and returns their statistics and fitted parameters."""
 
     model: Model
-    measure: Measure
-    pools: Pools | None  # if each resample is measured against its own dispersion
+    statistic: TestStatistic
+    pools: Pools | None  # given if each statistic is divided by the resample's own dispersion
 
     def __call__(self, samples: Observations, stop: StopFlag) -> tuple[np.ndarray, ...]:
-        laws = self.model.maximize(samples, stop)
-        values = self.measure(samples, laws, stop)
+        laws = self.model.fit_batch(samples, stop)
+        values = self.statistic(samples, laws, stop)
         if self.pools:
-            values /= dispersions(samples, laws, self.pools, self.model.n_parameters)[:, None]
+            assert isinstance(samples, CellCounts)
+            n_parameters = self.model.n_parameters
+            values /= resample_dispersions(samples, laws, self.pools, n_parameters)[:, None]
         return values, *laws.parameters
 
 
-def bootstrap(
+class Resamples(NamedTuple):
+    """What a bootstrap keeps of its resamples."""
+
+    statistics: np.ndarray  # (resamples, statistics)
+    parameters: Sequence[np.ndarray] = ()  # those of the refitted laws, if there were refits
+
+
+def parametric_bootstrap(
     data: Observations,
     null: Law,
     dispersion: Dispersion,
     model: Model,
-    measure: Measure,
-    plan: Resampling,
+    statistic: TestStatistic,
+    plan: ResamplingPlan,
     bar: ProgressBar,
-) -> list[np.ndarray]:
-    """Return the resamples' statistics, at the data's dispersion, and their laws' parameters."""
-    sampler, pools = data.sampler(null, model.orders, dispersion.inflation), None
+) -> Resamples:
+    """Return the null distribution of some statistics, on the scale of the data's dispersion.
+
+    For overdispersed counts the bootstrap is studentised. A resample has as many independent events
+    as the data are worth, and its statistic is divided by its own dispersion.
+    """
+    sampler = data.sampler(null, model.orders, dispersion.inflation)
+    pools = None
     if data.overdispersed:
-        if data.n < _FEWEST_CLUMPS * dispersion.inflation:
+        assert isinstance(data, CellCounts)
+        if data.n < _FEWEST_EFFECTIVE_EVENTS * dispersion.inflation:
             warn(
-                f"These overdispersed counts tell as much as under {_FEWEST_CLUMPS} independent "
-                "events. Their dispersion is then poorly measured, and the p-value can be half of "
-                "what it should be. Pass clusters= in place of overdispersed=True, with a label of "
-                "its own for each row if the rows are independent.",
+                f"These overdispersed counts tell as much as under {_FEWEST_EFFECTIVE_EVENTS} "
+                "independent events. Their dispersion is then poorly measured, and the p-value can "
+                "be half of what it should be. Pass clusters= in place of overdispersed=True, with "
+                "a label of its own for each row if the rows are independent.",
                 "few events",
             )
         n_pools = dispersion.dof + 1 + model.n_parameters + data.n_effects
-        pools = Pools.about(n_pools, expected_counts(data, null._repeated(1))[0])
-    statistics, *parameters = plan.run(sampler, _Refit(model, measure, pools), bar)
-    return [statistics * dispersion.scale, *parameters]
+        pools = Pools.at_least(n_pools, data.expected_counts(null._as_batch())[0])
+    statistics, *parameters = plan.run(sampler, _RefitAndMeasure(model, statistic, pools), bar)
+    return Resamples(statistics * dispersion.scale, parameters)

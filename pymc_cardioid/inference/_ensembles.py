@@ -1,36 +1,43 @@
-"""The bootstrap of a fit: resample the events or the clusters, and refit."""
+"""The nonparametric bootstrap of a fit: resample the events or reweight the clusters, and refit.
+
+References
+----------
+A. C. Davison and D. V. Hinkley (1997), Bootstrap Methods and their Application, Cambridge
+University Press.
+
+D. B. Rubin (1981), "The Bayesian bootstrap", Annals of Statistics 9, 130-134.
+"""
 
 import functools
 import zlib
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..checks._arguments import Seed, check_integer, warn
-from ..checks._limits import MAX_RESAMPLES
-from ..checks._resampling import check_resampling
 from ..compute._parallel import SERIAL_BLAS, StopFlag
 from ..compute._progress import ProgressBar
-from ..compute._resampling import Resampling
-from ..data._cell_counts import CellCounts, batch_size_for, fewer_events
+from ..compute._resampling import ResamplingPlan, Sampler
+from ..data._cell_counts import CellCounts, batch_size_for, effective_sample_size
 from ..data._clusters import ClusterTotals, joint_codes
 from ..data._counts import Counts
-from ..data._door import check_data
 from ..data._observations import Observations
 from ..data._points import Points
-from ..model._door import FreeModel, check_model
+from ..data._validate import check_data
+from ..inputs._arguments import check_integer, check_resampling, warn
+from ..inputs._limits import MAX_RESAMPLES
+from ..inputs._types import OrderLike, Seed, Workers
+from ..model._model import FreeModel
+from ..model._validate import check_model
+from ..residuals._curves import missing_orders, unobserved_arcs, unobserved_part
 from ..results._ensemble import Ensemble
-from ..results._gof import AnyFit
+from ..results._series_fit import AnyFit
+from ..uncertainty._score_test import pool_clusters
 from ._bootstrap import check_binned
-from ._curve_checks import missing_orders, unobserved_arcs, unobserved_part
-from ._fit import warn_about
-from ._sign_flips import unions_of
-from ._summary import fit_model
+from ._fit import fit_model, warn_about
 
 # The least shape of a cluster's weight. Under it, one cluster would take nearly all.
 _LEAST_SHAPE = 0.1
@@ -54,34 +61,40 @@ class Fitted(NamedTuple):
         return Counts.from_events(self.data.x[0], max_order=max_order)._canonical
 
 
-def fit_on_low_sphere(x: Any, k: Any, mu: Any = None, sign: Any = None) -> Fitted:
-    data, mu = check_data(x, mu=mu)
+def fit_curve(
+    x: ArrayLike | Counts, k: OrderLike, mu: ArrayLike | None = None, sign: int | None = None
+) -> Fitted:
+    """Validate and fit data on the circle or S^2, where a fit has a curve."""
+    checked = check_data(x, mu=mu)
+    data = checked.data
     if data.d > 2:
         raise ValueError(
             f"Curves are for the circle and S^2, but the data lie on S^{data.d}. For the regions "
             "of one cardioid, use pc.gof_test."
         )
-    model = check_model(data, k, "ml", mu, sign)
-    return Fitted(data, model, fit_model(data, model))
+    model = check_model(data, k, mu=checked.mu, sign=sign)
+    return Fitted(data=data, model=model, fit=fit_model(data, model))
 
 
 def warn_about_curve(fitted: Fitted, subject: str = "") -> None:
     """Warn of what is wrong with a fit, and of what makes the summaries of its curve wrong."""
     warn_about(fitted.fit, subject)
-    data, law = fitted.counted(), fitted.fit.distribution
-    finding = fitted.fit._errors.finding
+    data = fitted.counted()
+    law = fitted.fit.distribution
+    diagnosis = fitted.fit._uncertainty.diagnosis
     # Most faults of the counts look like missing orders too, and have had a better warning.
-    if not finding or finding.cause in ("dispersion", "empty region"):
+    if not diagnosis or diagnosis.cause in ("dispersion", "empty region"):
         with SERIAL_BLAS:
-            message = missing_orders(data, fitted.model, law, fitted.fit._errors.dispersion)
+            message = missing_orders(data, fitted.model, law, fitted.fit._uncertainty.dispersion)
         if message:
             warn(subject + message, "missing orders")
-    if message := unobserved_part(data, law):
+    message = unobserved_part(data, law)
+    if message:
         warn(subject + message, "unobserved")
 
 
 class EventSampler(NamedTuple):
-    """Draws from the events themselves, and fewer of them if they are overdispersed."""
+    """Draws events with replacement, and fewer of them if they are overdispersed."""
 
     rows: CellCounts
     n: int
@@ -91,15 +104,17 @@ class EventSampler(NamedTuple):
         return batch_size_for(self.rows.values.size)
 
     def draw(self, count: int, rng: np.random.Generator) -> CellCounts:
-        (values,), rows = self.rows.values, self.rows
+        (values,) = self.rows.values
+        rows = self.rows
         drawn = rng.multinomial(self.n, values / values.sum(), count).astype(float)
         return CellCounts(drawn, rows.cells, regressors=rows.regressors)
 
 
 class ClusterWeights(NamedTuple):
-    """Random weights for clusters. Their spread is itself drawn, which gives the tails of a t law.
+    """Gamma weights for the clusters, as in the Bayesian bootstrap.
 
-    Unlike whole-number weights they are never 0, so no refit loses a level or all of its events.
+    Their variance is itself drawn, which gives an estimate the tails of Student's t. Unlike
+    whole-number weights they are never 0, so no refit loses a level or all of its events.
     """
 
     size: int
@@ -120,103 +135,130 @@ class ClusterSampler:
 
     rows: CellCounts
     totals: ClusterTotals  # each cluster's counts, and its shares of the rows' exposures
-    to_unions: sparse.csr_array  # (unions, clusters), for the weights that groups draw together
+    to_pools: sparse.csr_array  # (pools, clusters), for the weights that groups draw together
     has_own_exposure: bool
     weights: ClusterWeights
     batch_size: int
 
     def draw(self, count: int, rng: np.random.Generator) -> CellCounts:
-        weights = self.weights.draw(count, rng) @ self.to_unions
+        weights = self.weights.draw(count, rng) @ self.to_pools
         values = np.ascontiguousarray(weights @ self.totals.counts)
         exposures = None
         if self.has_own_exposure:
             exposures = np.ascontiguousarray(self.totals.means(weights))
         rows = self.rows
-        return CellCounts(values, rows.cells, regressors=rows.regressors, exposures=exposures)
+        return CellCounts(
+            values, rows.cells, regressors=rows.regressors, sample_exposures=exposures
+        )
 
 
 def _refit(model: FreeModel, samples: Observations, stop: StopFlag) -> tuple[np.ndarray]:
-    return (model.maximize(samples, stop).coefficients(model.orders),)
+    """Return each resample's fitted coefficients, in the form that the resampling loop takes."""
+    return (model.fit_batch(samples, stop).coefficients(model.orders),)
 
 
-def _rows(fitted: Fitted) -> CellCounts:
-    data, model, fit = fitted
-    k, data = model.highest_order, data.adjusted(fit.distribution)
-    if data.clusters and not data.clusters.repeat_the_pattern:
-        rows = data.for_orders(model.orders).as_rows(model.orders)
-        return replace(rows, clusters=None)  # The workers need none.
-    return check_binned(data, k, "auto").coarse(k, model.orders).as_rows(model.orders)
+def _rows_to_resample(fitted: Fitted) -> CellCounts:
+    """Return the data as counts with the fitted offset, in as few rows as lose nothing."""
+    orders = fitted.model.orders
+    k = fitted.model.highest_order
+    data = fitted.data.with_fitted_offset(fitted.fit.distribution)
+    if data.clusters and not data.clusters.are_replicates:
+        return replace(data.for_orders(orders).as_counts(orders), clusters=None)
+    return check_binned(data, k, "auto").coarsened(k, orders).as_counts(orders)
 
 
-def _cluster_samplers(groups: Sequence[Any], rng: np.random.Generator) -> list[ClusterSampler]:
+def _cluster_samplers(groups: Sequence[Fitted], rng: np.random.Generator) -> list[ClusterSampler]:
     """Return samplers that give a cluster the same weight in each group, for the same seed."""
-    numbers, total = joint_codes([one.data.clusters for one in groups])
-    unions, rows = unions_of(total, rng), [_rows(one) for one in groups]
-    fewest = min((one.fit._errors.clustering for one in groups), key=lambda one: one.effective)
+    joint = joint_codes([group.data.clusters for group in groups if group.data.clusters])
+    pools = pool_clusters(joint.n_clusters, rng)
+    n_pools = pools.max() + 1
+    clusterings = filter(None, (group.fit._uncertainty.clustering for group in groups))
+    fewest = min(clusterings, key=lambda clustering: clustering.effective)
     weights = ClusterWeights(
-        size := unions.max() + 1, min(fewest.n_clusters, size), min(fewest.effective, size)
+        size=n_pools,
+        n_clusters=min(fewest.n_clusters, n_pools),
+        effective=min(fewest.effective, n_pools),
     )
-    samplers, batch_size = [], batch_size_for(max(one.values.size for one in rows))
-    for (data, model, _), own, counts in zip(groups, numbers, rows, strict=True):
-        totals = data.clusters.totals(data.values[0], np.ones(data.values.size))
-        if counts.values.size < data.values.size:
-            totals = totals.pooled(data.neighbourhoods(model.highest_order)[0])
-        to_unions = sparse.csr_array(
-            (np.ones(len(own)), (unions[own], np.arange(len(own)))), (size, len(own))
-        )
-        has_own_exposure = not data.clusters.repeat_the_pattern
+    all_rows = [_rows_to_resample(group) for group in groups]
+    batch_size = batch_size_for(max(rows.values.size for rows in all_rows))
+
+    samplers = []
+    for group, codes, rows in zip(groups, joint.codes, all_rows, strict=True):
+        data = group.counted()
+        assert data.clusters
+        totals = data.cluster_totals(np.ones(data.values.size))
+        if rows.values.size < data.values.size:
+            cell_groups = data.cell_groups(group.model.highest_order).codes
+            assert cell_groups is not None
+            totals = totals.pooled(cell_groups)
+        memberships = np.ones(len(codes)), (pools[codes], np.arange(len(codes)))
         samplers.append(
-            ClusterSampler(counts, totals, to_unions, has_own_exposure, weights, batch_size)
+            ClusterSampler(
+                rows=rows,
+                totals=totals,
+                to_pools=sparse.csr_array(memberships, (n_pools, len(codes))),
+                has_own_exposure=not data.clusters.are_replicates,
+                weights=weights,
+                batch_size=batch_size,
+            )
         )
     return samplers
 
 
-def sets_of_groups(groups: Sequence[Fitted]) -> list[list[int]]:
-    """Return the groups that are resampled together, since they share clusters, and the others."""
-    clustered = {at: one.data.clusters for at, one in enumerate(groups) if one.data.clusters}
-    numbers, total = joint_codes(list(clustered.values()))
-    uses = np.bincount(np.concatenate([np.empty(0, int), *numbers]), minlength=total)
-    joined = [at for at, own in zip(clustered, numbers, strict=True) if (uses[own] > 1).any()]
-    return [joined] * bool(joined) + [[at] for at in range(len(groups)) if at not in joined]
+def _dependent_sets(groups: Sequence[Fitted]) -> list[list[int]]:
+    """Return the positions of the groups that share clusters as one set, and each other alone."""
+    clustered = {at: group.data.clusters for at, group in enumerate(groups) if group.data.clusters}
+    joint = joint_codes(list(clustered.values()))
+    uses = np.bincount(np.concatenate([np.empty(0, int), *joint.codes]), minlength=joint.n_clusters)
+    pairs = zip(clustered, joint.codes, strict=True)
+    sharing = [at for at, codes in pairs if (uses[codes] > 1).any()]
+    alone = [[at] for at in range(len(groups)) if at not in sharing]
+    return [sharing, *alone] if sharing else alone
 
 
-def resample_fits(groups: Sequence[Fitted], plan: Resampling, bar: ProgressBar) -> list[Ensemble]:
+def resample_fits(
+    groups: Sequence[Fitted], plan: ResamplingPlan, bar: ProgressBar
+) -> list[Ensemble]:
+    """Return the bootstrap of each group's fit. Shared clusters are resampled together."""
     ensembles = {}
-    for members in sets_of_groups(groups):
-        own, (data, _, fit) = [groups[at] for at in members], groups[members[0]]
+    for positions in _dependent_sets(groups):
+        members = [groups[at] for at in positions]
+        first = members[0]
         # The data join the seed. Else one seed for two calls would tie their draws together.
-        digest = zlib.crc32(np.round(getattr(data, "x", data.values), 6).tobytes())
-        seed = int(plan.rng.integers(2**63)), digest
-        samplers: list[Any]
-        if data.clusters:
-            samplers = _cluster_samplers(own, plan.rng)
+        values = first.data.x if isinstance(first.data, Points) else first.data.values
+        seed = int(plan.rng.integers(2**63)), zlib.crc32(np.round(values, 6).tobytes())
+        samplers: list[Sampler[CellCounts]]
+        if first.data.clusters:
+            samplers = [*_cluster_samplers(members, plan.rng)]
         else:
-            n = fewer_events(data.n, fit._errors.dispersion.inflation)
-            samplers = [EventSampler(_rows(own[0]), n)]
-        for at, (data, model, fit), sampler in zip(members, own, samplers, strict=True):
-            same_seed = plan._replace(rng=np.random.default_rng(seed))
-            (draws,) = same_seed.run(sampler, functools.partial(_refit, model), bar)
-            (estimate,) = fit.distribution._repeated(1).coefficients(model.orders)
+            n = effective_sample_size(first.data.n, first.fit._uncertainty.dispersion.inflation)
+            samplers = [EventSampler(_rows_to_resample(first), n)]
+
+        for at, (data, model, fit), sampler in zip(positions, members, samplers, strict=True):
+            with_same_seed = plan._replace(rng=np.random.default_rng(seed))
+            (draws,) = with_same_seed.run(sampler, functools.partial(_refit, model), bar)
+            (estimate,) = fit.distribution._as_batch().coefficients(model.orders)
             ensembles[at] = Ensemble(
-                draws, model.k, _fitted=estimate, _unobserved=unobserved_arcs(data)
+                coefficients=draws, k=model.k, _fitted=estimate, _unobserved=unobserved_arcs(data)
             )
     return [ensembles[at] for at in range(len(groups))]
 
 
-def check_plan(n_resamples: Any, rng: Any, workers: Any, progressbar: bool) -> Resampling:
+def check_plan(n_resamples: int, rng: Seed, workers: Workers, progressbar: bool) -> ResamplingPlan:
+    """Validate the options of a bootstrap whose result is an ensemble, which needs two draws."""
     check_integer(n_resamples, "n_resamples", 2, MAX_RESAMPLES)
     return check_resampling(n_resamples, rng, workers, progressbar, Observations.bytes_per_thread)
 
 
 def bootstrap_fit(
     x: ArrayLike | Counts,
-    k: int | tuple[int, ...] = 1,
+    k: OrderLike = 1,
     *,
     mu: ArrayLike | None = None,
     sign: int | None = None,
     n_resamples: int = 999,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
 ) -> Ensemble:
     """Refit resamples of the data, to put an interval on anything that is read off the curve.
@@ -227,11 +269,22 @@ def bootstrap_fit(
     Parameters
     ----------
     x : array_like, shape (n, 2) or (n, 3), or Counts
-        Unit vectors.
-    k, mu, sign
-        As in `fit`.
-    n_resamples, rng, workers, progressbar
-        As in `gof_test`.
+        Unit vectors, one in each row, or counts in cells.
+    k : int or tuple of int, default: 1
+        The order, or the orders of a series.
+    mu : array_like, shape (d + 1,), optional
+        A known location, to hold fixed. By default the location is estimated.
+    sign : {None, 1, -1}
+        The sign of rho, if it is known. By default both signs are tried.
+    n_resamples : int, default: 999
+        The number of resamples.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor, default: -1
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool, default: True
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
 
     Returns
     -------
@@ -241,8 +294,18 @@ def bootstrap_fit(
     Warns
     -----
     DataWarning
-        As in `fit`. Also if the data have orders that `k` lacks, or if the curve's summaries rest
-        on a part of the sphere that was never observed.
+        If the residuals show a fault, if the data have orders that `k` lacks, or if the curve's
+        summaries rest on a part of the sphere that was never observed.
+
+    See Also
+    --------
+    compare_groups : Test whether several curves differ.
+    plot_curves : Draw the curve and its band.
+
+    References
+    ----------
+    A. C. Davison and D. V. Hinkley (1997), Bootstrap Methods and their Application, Cambridge
+    University Press.
 
     Examples
     --------
@@ -251,7 +314,7 @@ def bootstrap_fit(
     [5.9, 5.5, 6.3]
     """
     plan = check_plan(n_resamples, rng, workers, progressbar)
-    fitted = fit_on_low_sphere(x, k, mu, sign)
+    fitted = fit_curve(x, k, mu, sign)
     warn_about_curve(fitted)
     with plan.bar() as bar:
         return resample_fits([fitted], plan, bar)[0]

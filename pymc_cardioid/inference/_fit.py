@@ -4,18 +4,52 @@ from typing import overload
 
 from numpy.typing import ArrayLike
 
-from ..checks._arguments import warn
+from ..compute._parallel import SERIAL_BLAS
+from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
-from ..data._door import check_data
-from ..model._door import check_model
-from ..model._jackknife import Clustering
+from ..data._observations import Observations
+from ..data._validate import check_data
+from ..inputs._arguments import warn
+from ..model._model import FreeModel
+from ..model._validate import check_model
+from ..residuals._causes import diagnose
 from ..results._cardioid_fit import FitResult
-from ..results._gof import AnyFit
-from ..results._series_fit import SeriesFitResult
-from ._summary import fit_model
+from ..results._effects import Effects
+from ..results._series_fit import AnyFit, SeriesFitResult
+from ..uncertainty._covariance import Covariance
+from ..uncertainty._jackknife import ClusterDegreesOfFreedom
 
 
-def warn_if_lopsided(clustering: Clustering | None, subject: str = "") -> None:
+def _effects_of(data: Observations, covariance: Covariance) -> Effects | None:
+    """Return the effects that the data's offset holds, with their variances."""
+    if not data.regressors:
+        return None
+    assert isinstance(data, CellCounts)
+    assert data.exposure_multiplier is not None
+    estimates = data.regressors.estimates(data.exposure_multiplier)
+    return Effects(
+        names=estimates.names,
+        values=estimates.values,
+        separation_direction=estimates.separation_direction,
+        is_finite=estimates.is_finite,
+        variances=covariance.effect_variances,
+        dofs=covariance.effect_dofs,
+        baselines=data.regressors.baselines,
+    )
+
+
+def fit_model(data: Observations, model: FreeModel) -> AnyFit:
+    """Fit a model to validated data: its estimate, the covariance of that, and the summary."""
+    with SERIAL_BLAS:  # Threads only slow down products this narrow.
+        estimate = model.estimate(data)
+        covariance = model.covariance(estimate)
+        effects = _effects_of(estimate.fitted_data, covariance)
+        diagnosis = diagnose(estimate.fitted_data, model, estimate.law, covariance.dispersion)
+        return model.summarize(estimate, covariance, effects, diagnosis)
+
+
+def warn_if_lopsided(clustering: ClusterDegreesOfFreedom | None, subject: str = "") -> None:
+    """Warn if a few clusters hold most of the information. `subject` starts the message."""
     if clustering and clustering.is_lopsided:
         warn(
             f"{subject}A few of the {clustering.n_clusters:,} clusters carry most of the "
@@ -26,9 +60,11 @@ def warn_if_lopsided(clustering: Clustering | None, subject: str = "") -> None:
 
 
 def warn_about(result: AnyFit, subject: str = "") -> None:
-    warn_if_lopsided(result._errors.clustering, subject)
-    if finding := result._errors.finding:
-        warn(subject + finding.message, finding.cause)
+    """Give the warnings that a fit has recorded. `subject` starts each message."""
+    warn_if_lopsided(result._uncertainty.clustering, subject)
+    diagnosis = result._uncertainty.diagnosis
+    if diagnosis:
+        warn(subject + diagnosis.message, diagnosis.cause)
 
 
 @overload
@@ -80,10 +116,36 @@ def fit(
         ``se_rho``, ``se_mu``, ``at_boundary``, ``rho_untruncated``, and the asymptotic regions
         ``rho_interval()`` and ``mu_cap()``.
 
+    Raises
+    ------
+    ValueError
+        If the data cannot identify the model.
+
     Warns
     -----
     DataWarning
         If the residuals of counts show a fault. It names the likeliest cause, and a remedy.
+
+    See Also
+    --------
+    likelihood_ratio_test : Test for a signal, with regions that hold at a weak one.
+    gof_test : Test whether the model fits.
+    bootstrap_fit : Intervals for the peak, the trough and other features of the curve.
+
+    Notes
+    -----
+    Counts are fitted by the Poisson likelihood, and covariates as in a Poisson regression with
+    the pattern as its offset. Standard errors come from the Fisher information, times Pearson's
+    dispersion for overdispersed counts. With clusters or weights they come from the
+    delete-one-cluster jackknife.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
+    J. G. MacKinnon, M. Ø. Nielsen and M. D. Webb (2023), "Fast and reliable jackknife and bootstrap
+    methods for cluster-robust inference", Journal of Applied Econometrics 38, 671-694.
 
     Examples
     --------
@@ -94,7 +156,8 @@ def fit(
               latitude 86.6, longitude -6.6 (or 353.4) deg
       loglik  -1507.72   AIC 3021.44   BIC 3034.63
     """
-    data, mu = check_data(x, mu=mu)
-    result = fit_model(data, check_model(data, k, method, mu, sign))
+    checked = check_data(x, mu=mu)
+    model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
+    result = fit_model(checked.data, model)
     warn_about(result)
     return result

@@ -1,1 +1,1 @@
-"""The likelihood, its maximum, the moment estimators, and covariances."""
+"""The models. Each one supplies its own estimate, estimating equations and summary."""

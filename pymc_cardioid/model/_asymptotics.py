@@ -1,18 +1,24 @@
-"""Asymptotic variances and relative efficiencies."""
+"""Asymptotic variances and relative efficiencies, for points on the whole sphere.
+
+References
+----------
+E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+arXiv:2601.16095.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..checks._arguments import check_integer, check_order, check_rho
-from ..checks._limits import MAX_DIMENSION
-from ..checks._reals import as_reals
-from ..sphere._polynomials import gegenbauer, harmonic_dimension, log_area, slope_at_one
-from ._door import check_method
+from ..inputs._arguments import check_integer, check_method, check_order, check_rho
+from ..inputs._limits import MAX_DIMENSION
+from ..inputs._reals import as_reals
+from ..inputs._types import FloatOrArray
+from ..sphere._polynomials import derivative_at_one, gegenbauer, harmonic_dimension, log_area
 
 # The tanh-sinh rule on [0, 1]. Its nodes crowd at the ends, where the density may all but vanish.
 _STEPS = np.arange(-100, 101) / 32
@@ -23,14 +29,23 @@ _WEIGHTS = _NODES * _NODES[::-1] * math.pi * np.cosh(_STEPS) / 32
 class ByParameter(NamedTuple):
     """One value for mu, along each tangent direction, and one for rho.
 
+    Attributes
+    ----------
+    mu, rho : float or ndarray
+        The value for each tangent direction of mu, and the value for rho.
+
+    See Also
+    --------
+    asymptotic_variance, relative_efficiency : The functions that return it.
+
     Examples
     --------
     >>> pc.asymptotic_variance(0.5, k=1, d=2, method="mm").rho
     2.75
     """
 
-    mu: Any
-    rho: Any
+    mu: FloatOrArray
+    rho: FloatOrArray
 
 
 def _mean_inverse_density(rho: float, k: int, d: int, order: int, dimension: int) -> float:
@@ -43,9 +58,12 @@ def _mean_inverse_density(rho: float, k: int, d: int, order: int, dimension: int
     # Each piece holds about one oscillation, and the peak at the equator spans several pieces.
     count = 2 * (k + math.isqrt(dimension))
     angles = (np.arange(count)[:, None] + _NODES) * (math.pi / count)
-    t, log_sines = np.cos(angles), special.xlogy(dimension - 1, np.abs(np.sin(angles)))
-    waves = np.exp((log_scale + log_sines) / 2) * gegenbauer(t, order, dimension)
-    return float((waves**2 / (1 + rho * gegenbauer(t, k, d)) @ _WEIGHTS).sum() * math.pi / count)
+    t = np.cos(angles)
+    log_sines = special.xlogy(dimension - 1, np.abs(np.sin(angles)))
+    polynomials = np.exp((log_scale + log_sines) / 2) * gegenbauer(t, order, dimension)
+    return float(
+        (polynomials**2 / (1 + rho * gegenbauer(t, k, d)) @ _WEIGHTS).sum() * math.pi / count
+    )
 
 
 def _likelihood_variances(rho: float, k: int, d: int) -> tuple[float, float]:
@@ -55,10 +73,10 @@ def _likelihood_variances(rho: float, k: int, d: int) -> tuple[float, float]:
     if d == 1:
         root = math.sqrt(1 - rho**2)
         return (1 + root) / k**2, root * (1 + root)
-    harmonics = harmonic_dimension(k, d)
+    n_harmonics = harmonic_dimension(k, d)
     return (
-        harmonics / slope_at_one(k, d) / _mean_inverse_density(rho, k, d, k - 1, d + 2),
-        harmonics / _mean_inverse_density(rho, k, d, k, d),
+        n_harmonics / derivative_at_one(k, d) / _mean_inverse_density(rho, k, d, k - 1, d + 2),
+        n_harmonics / _mean_inverse_density(rho, k, d, k, d),
     )
 
 
@@ -71,7 +89,8 @@ def _gegenbauer_skewness(k: int, d: int) -> float:
     return (2 * k + d - 1) ** 2 / ((3 * k + d - 1) * (d - 1)) * math.exp(above.sum() - below.sum())
 
 
-def variances(rho: float, k: int, d: int, method: str) -> ByParameter:
+def limiting_variances(rho: float, k: int, d: int, method: str) -> ByParameter:
+    """Return the limits of n times the variances of mu and rho, for valid arguments."""
     if not math.isfinite(harmonic_dimension(k, d)):
         raise ValueError(f"With k={k} and d={d} the variances overflow. Use a lower order.")
     if method == "ml":
@@ -90,12 +109,14 @@ def variances(rho: float, k: int, d: int, method: str) -> ByParameter:
 def _for_each_rho(
     function: Callable[[float, int, int, str], ArrayLike],
     rho: ArrayLike,
-    k: Any,
-    d: Any,
-    method: Any,
+    k: int,
+    d: int,
+    method: str,
 ) -> ByParameter:
+    """Validate the arguments, and apply a function of (rho, k, d, method) to each rho."""
     rho = as_reals(rho, "rho")
-    k, d = check_order(k), check_integer(d, "The dimension d", 1, MAX_DIMENSION)
+    k = check_order(k)
+    d = check_integer(d, "The dimension d", 1, MAX_DIMENSION)
     method = check_method(method, k)
     pairs = np.reshape(
         [function(check_rho(one), k, d, method) for one in rho.flat], (*rho.shape, 2)
@@ -113,7 +134,7 @@ def asymptotic_variance(rho: ArrayLike, k: int, d: int, method: str = "ml") -> B
     k, d : int
         The order, and the dimension of the sphere.
     method : {"ml", "mm", "gm"}
-        The estimator, as in `fit`.
+        Maximum likelihood, the method of moments, or the Gegenbauer moment at a known mu.
 
     Returns
     -------
@@ -121,12 +142,21 @@ def asymptotic_variance(rho: ArrayLike, k: int, d: int, method: str = "ml") -> B
         With ``mu``, the variance along each tangent direction, and ``rho``. An undefined variance
         is NaN: that of mu if rho is 0 or mu is known, and both for ``"ml"`` if rho is at a bound.
 
+    See Also
+    --------
+    relative_efficiency : The ratio of two estimators' variances.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
     Examples
     --------
     >>> pc.asymptotic_variance(0.5, k=1, d=2, method="mm")
     ByParameter(mu=12.0, rho=2.75)
     """
-    return _for_each_rho(variances, rho, k, d, method)
+    return _for_each_rho(limiting_variances, rho, k, d, method)
 
 
 def relative_efficiency(rho: ArrayLike, k: int, d: int, method: str = "mm") -> ByParameter:
@@ -146,6 +176,15 @@ def relative_efficiency(rho: ArrayLike, k: int, d: int, method: str = "mm") -> B
     ByParameter
         With ``mu`` and ``rho``, each at most 1, or NaN where a variance is undefined.
 
+    See Also
+    --------
+    asymptotic_variance : The variances themselves.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
     Examples
     --------
     >>> print(f"{pc.relative_efficiency(0.9, k=1, d=2).rho:.3f}")
@@ -153,6 +192,6 @@ def relative_efficiency(rho: ArrayLike, k: int, d: int, method: str = "mm") -> B
     """
 
     def ratio(rho: float, k: int, d: int, method: str) -> np.ndarray:
-        return np.divide(variances(rho, k, d, "ml"), variances(rho, k, d, method))
+        return np.divide(limiting_variances(rho, k, d, "ml"), limiting_variances(rho, k, d, method))
 
     return _for_each_rho(ratio, rho, k, d, method)

@@ -1,38 +1,70 @@
-"""The model of one order."""
+"""The model of one order: the density ``1 + rho * P_k(x @ mu)``, over the sphere's area.
+
+Its parameters are rho, and then the d coordinates of mu in its tangent plane.
+
+References
+----------
+E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+arXiv:2601.16095.
+"""
 
 import functools
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from .._storage import record
+from ..compute._linear_algebra import principal_variances
 from ..compute._parallel import StopFlag, run_interruptibly
-from ..compute._stored import record
 from ..data._observations import Observations
 from ..data._points import Points
 from ..distribution._batches import CardioidBatch
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import Law
-from ..sphere._harmonics import Orders, count_harmonics, expand_harmonics, harmonics
-from ..sphere._polynomials import gegenbauer
+from ..likelihood._axis_search import distinct_maxima, is_unimodal, local_maxima
+from ..likelihood._compiled_search import (
+    count_steps,
+    maximize_likelihood,
+    maximize_over_rho,
+    plan_search,
+)
+from ..likelihood._likelihood import Likelihood
+from ..likelihood._newton import Iterates, LocalMaxima, newton_ascent
+from ..results._cardioid_fit import CountsFitResult, FitResult
+from ..results._effects import Effects
+from ..results._fit import Diagnosis
+from ..sphere._harmonics import Orders, count_harmonics, harmonics
+from ..sphere._polynomials import derivative_at_one, gegenbauer, harmonic_dimension
 from ..sphere._symmetry import canonical_form, rho_range, sign_matters
-from ._axis_search import contenders, find_peaks, has_one_peak, highest
-from ._compiled_search import count_steps, maximize_likelihood, maximize_over_rho, plan_search
-from ._likelihood import Likelihood
-from ._model import Estimate, Model
+from ..sphere._tangent_space import harmonics_expansion
+from ..uncertainty._covariance import Covariance
+from ..uncertainty._dispersion import Dispersion
+from ._asymptotics import limiting_variances
+from ._model import Estimate, FreeModel, TermVariances
 from ._moment_estimators import moment_estimates
-from ._newton import Climbs, climb_all
 
 # Perfectly balanced data leave a rho of this size or less, from rounding alone.
 _ROUNDING = 1e-12
 # NumPy fits points with no wait for the compiler. For these sizes and orders it takes milliseconds,
 # and beside so many steps of a statistic its slower refits hardly show.
-_SIZES_IN_NUMPY, _ORDERS_IN_NUMPY, _DOMINANT_WORK = range(30, 5_001), range(1, 5), 1e6
+_SIZES_IN_NUMPY = range(30, 5_001)
+_ORDERS_IN_NUMPY = range(1, 5)
+_DOMINANT_WORK = 1e6
+
+
+class _Parameters(NamedTuple):
+    """The estimates of a batch of samples."""
+
+    mu: np.ndarray  # (samples, d + 1), or (d + 1,) if it is known
+    rho: np.ndarray  # (samples,)
 
 
 @record("cardioid model")
 @dataclass(frozen=True, eq=False)
-class CardioidModel(Model):
-    """A method for one order and one sphere, with mu or the sign of rho perhaps held fixed."""
+class CardioidModel(FreeModel):
+    """An estimator for one order and one sphere, with mu or the sign of rho perhaps held fixed."""
 
     k: int
     d: int
@@ -56,81 +88,165 @@ class CardioidModel(Model):
 
     @property
     def search_range(self) -> tuple[float, float]:
-        """A grid covers half of the directions. A negative rho may stand for the other half."""
-        return (
-            self.rho_range if self.mu is not None or sign_matters(self.k, self.d) else (-1.0, 1.0)
-        )
+        """The range of rho over half the axes, where a negative rho may mean the other half."""
+        if self.mu is None and not sign_matters(self.k, self.d):
+            return -1.0, 1.0
+        return self.rho_range
 
-    def for_bootstrap(self, other_work: float) -> "CardioidModel":
-        return replace(self, prefers_kernel=other_work < _DOMINANT_WORK * max(self.k / 2, 1) ** 2)
+    @property
+    def basis(self) -> np.ndarray:
+        if self.mu is None:
+            return np.eye(count_harmonics(self.k, self.d))
+        return harmonics(self.mu[None], self.orders)
 
-    def maximize(self, samples: Observations, stop: StopFlag) -> CardioidBatch:
-        return self._tidied(*self._search(samples, stop, thorough=False))[0]
+    def jacobian(self, law: Law) -> np.ndarray:
+        of_mu = harmonics_expansion(law.mu[None], self.k)
+        return np.vstack([of_mu.value, law.rho * of_mu.gradient[0]])[: self.n_parameters]
 
-    def estimate(self, data: Observations) -> Estimate:
-        work = count_steps(data.n, self.k, self.d) if self._uses_kernel(data) else 0
-        search = functools.partial(self._search, data, thorough=True)
-        found, untruncated = self._tidied(*run_interruptibly(search, work))
-        law = FrozenCardioid(found.mu[0], float(found.rho[0]), self.k)
-        return Estimate(law, self.is_at_boundary(law.rho), float(untruncated[0]))
+    def free_jacobian(self, law: Law) -> np.ndarray:
+        jacobian = self.jacobian(law)
+        if law.rho in self.rho_range:
+            jacobian = jacobian[1:]
+        return jacobian[jacobian.any(axis=1)]
+
+    def contains(self, law: Law) -> bool:
+        if not isinstance(law, FrozenCardioid) or law.k != self.k:
+            return False
+        alignment = 1.0 if self.mu is None else gegenbauer(law.mu @ self.mu, self.k, self.d)
+        low, high = self.search_range
+        return bool(abs(alignment) > 1 - 1e-9 and low <= law.rho * np.sign(alignment) <= high)
 
     def is_at_boundary(self, rho: float) -> bool:
         """Tell whether rho is at an end of its range, or is 0, so that mu is not identified."""
         return rho in self.rho_range or (rho == 0 and self.mu is None)
 
-    @property
-    def basis(self) -> np.ndarray:
-        """Harmonics' coefficients, in rows, that span those of all the model's laws."""
-        if self.mu is None:
-            return np.eye(count_harmonics(self.k, self.d))
-        return harmonics(self.mu[None], self.orders)
+    def for_bootstrap(self, other_work: float) -> Self:
+        return replace(self, prefers_kernel=other_work < _DOMINANT_WORK * max(self.k / 2, 1) ** 2)
 
-    def free_moves(self, law: Law) -> np.ndarray:
-        moves = self.jacobian(law)[int(law.rho in self.rho_range) :]
-        return moves[moves.any(axis=1)]
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> CardioidBatch:
+        mu, rho = self._in_canonical_form(self._search(samples, stop, thorough=False))
+        return CardioidBatch(mu, np.clip(rho, *self.rho_range), self.k)
 
-    def jacobian(self, law: Law) -> np.ndarray:
-        """Return how the harmonics' coefficients move with rho, and with mu along its tangents."""
-        wave = expand_harmonics(law.mu[None], self.k)
-        return np.vstack([wave.value, law.rho * wave.slope[0]])[: self.n_parameters]
+    def estimate(self, data: Observations) -> Estimate:
+        work = count_steps(data.n, self.k, self.d) if self._uses_kernel(data) else 0
+        search = functools.partial(self._search, data, thorough=True)
+        (mu,), (untruncated,) = self._in_canonical_form(run_interruptibly(search, work))
+        rho = float(np.clip(untruncated, *self.rho_range))
+        return Estimate.of(
+            data,
+            FrozenCardioid(mu, rho, self.k),
+            at_boundary=self.is_at_boundary(rho),
+            rho_untruncated=float(untruncated),
+        )
 
-    def contains(self, law: Law) -> bool:
-        """Tell whether a law that is not uniform is one of the model's."""
-        if not isinstance(law, FrozenCardioid) or law.k != self.k:
-            return False
-        overlap = 1.0 if self.mu is None else gegenbauer(law.mu @ self.mu, self.k, self.d)
-        low, high = self.search_range
-        return bool(abs(overlap) > 1 - 1e-9 and low <= law.rho * np.sign(overlap) <= high)
+    def covariance(self, estimate: Estimate) -> Covariance:
+        """For points, use the paper's closed forms, which serve every method and dimension."""
+        if isinstance(estimate.data, Points):
+            return Covariance(self.asymptotic_variances(float(estimate.law.rho)) / estimate.data.n)
+        return super().covariance(estimate)
+
+    def asymptotic_variances(self, rho: float) -> np.ndarray:
+        """Return n times the variance of each parameter for points, or NaN at the boundary."""
+        if self.is_at_boundary(rho) or not math.isfinite(harmonic_dimension(self.k, self.d)):
+            return np.full(self.n_parameters, np.nan)
+        limits = limiting_variances(rho, self.k, self.d, self.method)
+        return np.r_[limits.rho, np.full(self.n_parameters - 1, limits.mu)]
+
+    def term_variances(self, law: Law, cov: np.ndarray) -> TermVariances:
+        variances = cov if cov.ndim == 1 else np.r_[cov[0, 0], principal_variances(cov[1:, 1:])]
+        return TermVariances(
+            rho_variances=variances[:1],
+            rho_ranges=np.array([self.rho_range]),
+            mu_variances=variances[None, 1:] if self.mu is None else None,
+        )
+
+    def wilks_pvalue(self, loglik_ratio: float, dispersion: Dispersion) -> float:
+        """Allow for the search over mu, which is not identified under uniformity."""
+        pvalue = super().wilks_pvalue(loglik_ratio, dispersion)
+        if self.d == 1 or self.mu is not None or not pvalue:
+            return pvalue
+        # By the volume-of-tube formula, the search is worth this many independent tries.
+        log_tries = min(self.d / 2 * math.log(derivative_at_one(self.k, self.d)), 700)
+        of_free_harmonics = dispersion.tail(2 * loglik_ratio, harmonic_dimension(self.k, self.d))
+        return min(pvalue * math.exp(log_tries), of_free_harmonics)
+
+    def moment_loglik_ratio(self, n: int, rho: float) -> float:
+        """Return half the Wald statistic of a moment estimate, in place of the log ratio."""
+        return n * rho**2 / harmonic_dimension(self.k, self.d) / 2
+
+    def summarize(
+        self,
+        estimate: Estimate,
+        covariance: Covariance,
+        effects: Effects | None,
+        diagnosis: Diagnosis | None,
+    ) -> FitResult:
+        result_class = FitResult if isinstance(estimate.data, Points) else CountsFitResult
+        return result_class(
+            distribution=cast(FrozenCardioid, estimate.law),
+            n=estimate.data.n,
+            loglik=estimate.loglik,
+            at_boundary=estimate.at_boundary,
+            rho_untruncated=estimate.rho_untruncated,
+            _method=self.method,
+            _uncertainty=self._uncertainty(estimate, covariance, diagnosis),
+            _effects=effects,
+        )
+
+    def _signal_pvalue(self, estimate: Estimate, dispersion: Dispersion) -> float:
+        if self.method == "ml":
+            return super()._signal_pvalue(estimate, dispersion)
+        loglik_ratio = self.moment_loglik_ratio(estimate.data.n, estimate.rho_untruncated)
+        return self.wilks_pvalue(loglik_ratio, dispersion)
 
     def _uses_kernel(self, data: Observations) -> bool:
+        """Tell whether the compiled optimiser is the faster one for these data."""
         suits_numpy = self.d <= 2 and self.k in _ORDERS_IN_NUMPY and data.n in _SIZES_IN_NUMPY
         is_faster = self.prefers_kernel or not suits_numpy
         return is_faster and self.method == "ml" and isinstance(data, Points)
 
-    def _search(self, data: Observations, stop: StopFlag, thorough: bool) -> tuple[np.ndarray, ...]:
+    def _search(self, data: Observations, stop: StopFlag, *, thorough: bool) -> _Parameters:
         """Return mu and rho for each sample, in any of their equivalent forms."""
-        k, d, count = self.k, self.d, len(data.values)
-        low, high = bounds = self.search_range
         if isinstance(data, Points) and self.method != "ml":
-            return moment_estimates(data.x, k, self.mu, self.rho_range)
+            return _Parameters(*moment_estimates(data.x, self.k, self.mu, self.rho_range))
         if isinstance(data, Points) and self._uses_kernel(data):
-            if self.mu is not None:
-                return self.mu, maximize_over_rho(data.x, self.mu.copy(), k, low, high)
-            return maximize_likelihood(data.x, k, low, high, plan_search(data.n, k, d), stop)
+            return self._search_compiled(data, stop)
+        best = self._search_in_numpy(data, stop, thorough=thorough).best()
+        return _Parameters(best.mu, best.rho)
+
+    def _search_compiled(self, data: Points, stop: StopFlag) -> _Parameters:
+        """Maximise the likelihood of points by the compiled optimiser."""
+        low, high = self.search_range
+        if self.mu is not None:
+            rho = maximize_over_rho(data.x, self.mu.copy(), self.k, low, high)
+            return _Parameters(self.mu, rho)
+        plan = plan_search(data.n, self.k, self.d)
+        return _Parameters(*maximize_likelihood(data.x, self.k, low, high, plan, stop))
+
+    def _search_in_numpy(
+        self, data: Observations, stop: StopFlag, *, thorough: bool
+    ) -> LocalMaxima:
+        """Return local maxima of the likelihood of points or counts, with the global ones."""
+        k = self.k
+        d = self.d
+        bounds = self.search_range
         likelihood = Likelihood.of(data, self.orders)
         if self.mu is not None:
-            starts = Climbs(np.arange(count), np.tile(self.mu, (count, 1)), np.zeros(count))
-            return climb_all(likelihood, starts, k, bounds, stop, mu_is_free=False)[0][1:]
-        if has_one_peak(k, d) or not thorough:
-            return highest(*find_peaks(likelihood, k, d, bounds, stop))[1:]
-        rough = Likelihood.of(data.coarse(k, self.orders), self.orders)
-        starts = contenders(*find_peaks(rough, k, d, bounds, stop, thorough=True), k)
-        return highest(*climb_all(likelihood, starts, k, bounds, stop))[1:]
+            n_samples = len(data.values)
+            mu = np.tile(self.mu, (n_samples, 1))
+            starts = Iterates(samples=np.arange(n_samples), mu=mu, rho=np.zeros(n_samples))
+            return newton_ascent(likelihood, starts, k, bounds, stop, mu_is_free=False)
+        if is_unimodal(k, d) or not thorough:
+            return local_maxima(likelihood, k, d, bounds, stop)
+        # Many starts are affordable on coarse cells. Only the best go on to the data's own cells.
+        coarse = Likelihood.of(data.coarsened(k, self.orders), self.orders)
+        starts = distinct_maxima(local_maxima(coarse, k, d, bounds, stop, thorough=True), k)
+        return newton_ascent(likelihood, starts, k, bounds, stop)
 
-    def _tidied(self, mu: np.ndarray, rho: np.ndarray) -> tuple[CardioidBatch, np.ndarray]:
-        """Return the estimates in canonical form and within range, and rho before that cut."""
-        rho = np.where(np.abs(rho) < _ROUNDING, 0.0, rho)
-        if self.mu is None:
-            mu, rho = canonical_form(mu, rho, self.k)
-        mu = np.broadcast_to(mu if self.mu is None else self.mu, (len(rho), self.d + 1))
-        return CardioidBatch(np.array(mu, order="C"), np.clip(rho, *self.rho_range), self.k), rho
+    def _in_canonical_form(self, found: _Parameters) -> _Parameters:
+        """Return identifiable parameters, with a row of mu for each sample. rho is not cut."""
+        rho = np.where(np.abs(found.rho) < _ROUNDING, 0.0, found.rho)
+        if self.mu is not None:
+            return _Parameters(np.tile(self.mu, (len(rho), 1)), rho)
+        mu, rho = canonical_form(found.mu, rho, self.k)
+        return _Parameters(np.array(mu, order="C"), rho)

@@ -1,71 +1,128 @@
-"""What every fit and test asks of a model, and the model that is one known law."""
+"""What every fit and test asks of a model.
 
+A model is a family of laws with an estimator. `FreeModel` does all that does not depend on the
+family: the covariance, the score test, and the assembly of the uncertainty. A new family is a
+subclass with its optimiser, its Jacobian and its summary, and a `LawBatch` for its laws.
+"""
+
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..compute._parallel import StopFlag
+from ..compute._parallel import StopFlag, new_stop_flag
+from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._batches import LawBatch
-from ..distribution._laws import Law, highest_order
-from ..sphere._harmonics import Orders
+from ..distribution._laws import Law, highest_order, uniform_law
+from ..inputs._types import OrderLike
+from ..results._effects import Effects
+from ..results._fit import WEAK_LEVEL, Diagnosis, Uncertainty
+from ..results._series_fit import AnyFit
+from ..sphere._harmonics import Orders, orders_of_harmonics
+from ..uncertainty._covariance import Covariance, covariance_of
+from ..uncertainty._dispersion import Dispersion
+from ..uncertainty._estimating_equations import EstimatingEquations
+from ..uncertainty._score_test import ClusterScores, cluster_scores, score_pvalue
 
 
 class Estimate(NamedTuple):
-    """The law that fits one sample best."""
+    """The law that fits the user's sample best.
+
+    Attributes
+    ----------
+    law : Law
+    loglik_ratio : float
+        Its log-likelihood, less that of uniformity.
+    at_boundary : bool
+        Whether it lies on the boundary of the family, where the estimator is not normal.
+    data, fitted_data : Observations
+        The sample with the offset that fits under uniformity, and with that which fits under `law`.
+    rho_untruncated : float
+        A cardioid's rho before it was cut to its range, or else NaN.
+    """
 
     law: Law
-    at_boundary: bool = False
-    rho_untruncated: float = math.nan  # of a cardioid
+    loglik_ratio: float
+    at_boundary: bool
+    data: Observations
+    fitted_data: Observations
+    rho_untruncated: float
+
+    @classmethod
+    def of(
+        cls, data: Observations, law: Law, *, at_boundary: bool, rho_untruncated: float = math.nan
+    ) -> "Estimate":
+        """Evaluate a fitted law on its data."""
+        return cls(
+            law=law,
+            loglik_ratio=float(data.loglik_ratios(law._as_batch())[0]),
+            at_boundary=at_boundary,
+            data=data,
+            fitted_data=data.with_fitted_offset(law),
+            rho_untruncated=rho_untruncated,
+        )
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, with respect to surface area."""
+        return self.data.uniform_loglik + self.loglik_ratio
+
+
+class TermVariances(NamedTuple):
+    """The variances of each term's rho and mu, as the fields of `Uncertainty` describe them."""
+
+    rho_variances: np.ndarray
+    rho_ranges: np.ndarray
+    mu_variances: np.ndarray | None
 
 
 class Model(ABC):
-    """A family of laws, and the way to pick one of them for a sample."""
+    """What a bootstrap needs of a null hypothesis: its laws, and how a resample is fitted."""
 
     @property
     @abstractmethod
     def orders(self) -> Orders:
-        """Those of the harmonics in its laws."""
+        """The orders of the harmonics in its laws."""
 
     @property
     @abstractmethod
     def n_parameters(self) -> int:
-        """How many numbers are free."""
+        """The number of free parameters of the pattern."""
 
     @abstractmethod
-    def maximize(self, samples: Observations, stop: StopFlag) -> LawBatch:
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
         """Fit each of a batch of resamples."""
 
     @abstractmethod
-    def estimate(self, data: Observations) -> Estimate:
-        """Fit the user's sample, with more care than a resample needs."""
+    def free_jacobian(self, law: Law) -> np.ndarray:
+        """Return the derivatives of the coefficients in the parameters that are not at a bound.
+
+        The shape is (parameters, harmonics).
+        """
 
     @property
     def highest_order(self) -> int:
         """The order that cells and directions must resolve."""
         return max(self.orders)
 
-    def free_moves(self, law: Law) -> np.ndarray:
-        """Return the ways in which a refit could move a law's coefficients to either side."""
-        return np.empty((0, law._repeated(1).coefficients(self.orders).shape[1]))
-
-    def for_bootstrap(self, other_work: float) -> "Model":
-        """Return the same model, by the routine that suits refits beside so many other steps."""
+    def for_bootstrap(self, other_work: float) -> Self:
+        """Return the same model, with the optimiser that suits refits beside this much work."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class FixedModel(Model):
-    """A simple null, in which nothing is free."""
+    """A simple null hypothesis, in which nothing is free."""
 
     law: Law
 
     @property
     def orders(self) -> Orders:
-        return self.law._repeated(1).orders
+        return self.law._as_batch().orders
 
     @property
     def n_parameters(self) -> int:
@@ -75,8 +132,123 @@ class FixedModel(Model):
     def highest_order(self) -> int:
         return highest_order(self.law)
 
-    def maximize(self, samples: Observations, stop: StopFlag) -> LawBatch:
-        return self.law._repeated(len(samples.values))
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
+        return self.law._as_batch(len(samples.values))
 
+    def free_jacobian(self, law: Law) -> np.ndarray:
+        return law._as_batch().coefficients(self.orders)[:0]
+
+
+class FreeModel(Model):
+    """A family with free parameters. A fit calls `estimate`, `covariance` and `summarize`.
+
+    Attributes
+    ----------
+    k : int or tuple of int
+        The order or the orders, as the user gave them.
+    d : int
+        The dimension of the sphere.
+    mu : ndarray or None
+        The axis or the axes, if they are known.
+    """
+
+    k: OrderLike
+    d: int
+    mu: np.ndarray | None
+
+    @property
+    @abstractmethod
+    def basis(self) -> np.ndarray:
+        """Orthonormal rows of coefficients, which span those of all the family's laws."""
+
+    @abstractmethod
+    def jacobian(self, law: Law) -> np.ndarray:
+        """Return the derivatives of a law's coefficients, as (parameters, harmonics)."""
+
+    @abstractmethod
+    def contains(self, law: Law) -> bool:
+        """Tell whether a law that is not uniform belongs to the family."""
+
+    @abstractmethod
     def estimate(self, data: Observations) -> Estimate:
-        return Estimate(self.law)
+        """Fit the user's sample, with more care than a resample needs."""
+
+    @abstractmethod
+    def term_variances(self, law: Law, cov: np.ndarray) -> TermVariances:
+        """Return the variances of each term's rho and mu, from the parameters' covariance."""
+
+    @abstractmethod
+    def summarize(
+        self,
+        estimate: Estimate,
+        covariance: Covariance,
+        effects: Effects | None,
+        diagnosis: Diagnosis | None,
+    ) -> AnyFit:
+        """Return the result that the user gets."""
+
+    def covariance(self, estimate: Estimate) -> Covariance:
+        """Return the covariance of the parameters, from the estimating equations.
+
+        At the boundary the likelihood's equations can be infinite, so those of moments are used.
+        """
+        data = estimate.fitted_data
+        law = estimate.law
+        jacobian = self.jacobian(law)
+        jacobian = jacobian[jacobian.any(axis=1)]  # At a rho of 0, mu changes nothing.
+        dispersion = Dispersion.of(data, law, self.n_parameters)
+        equations = EstimatingEquations.at(
+            data, law, self.orders, jacobian, by_moments=estimate.at_boundary
+        )
+        refit = functools.partial(self._refit_shifts, estimate)
+        return covariance_of(data, equations, dispersion, refit)
+
+    def signal_scores(self, data: Observations, null: Law) -> ClusterScores:
+        """Return each cluster's score for the family's coefficients, at a null law.
+
+        The data's offset must be the one that fits under that law.
+        """
+        basis = self.basis
+        nuisance = EstimatingEquations.at(data, null, self.orders, basis[:0], by_moments=True)
+        tested = basis @ data.design(self.orders).deviations
+        orders = orders_of_harmonics(self.orders, self.d)[np.abs(basis).argmax(axis=1)]
+        return cluster_scores(data, nuisance, tested, orders)
+
+    def wilks_pvalue(self, loglik_ratio: float, dispersion: Dispersion) -> float:
+        """Return the p-value of uniformity, by the chi-square limit of twice the log ratio."""
+        return dispersion.tail(2 * loglik_ratio, self.n_parameters)
+
+    def _signal_pvalue(self, estimate: Estimate, dispersion: Dispersion) -> float:
+        """Return a quick p-value of uniformity, which tells whether the signal is weak."""
+        if estimate.data.clusters:
+            return score_pvalue(self.signal_scores(estimate.data, uniform_law(self.d)))
+        return self.wilks_pvalue(estimate.loglik_ratio, dispersion)
+
+    def _reported_covariance(self, estimate: Estimate, covariance: Covariance) -> np.ndarray:
+        """Return the pattern's covariance, or NaN at the boundary, where it is not normal."""
+        if estimate.at_boundary:
+            return np.full((self.n_parameters,) * covariance.pattern.ndim, np.nan)
+        return covariance.pattern
+
+    def _uncertainty(
+        self, estimate: Estimate, covariance: Covariance, diagnosis: Diagnosis | None
+    ) -> Uncertainty:
+        """Return what the intervals and the printed notes of a result rest on."""
+        terms = self.term_variances(estimate.law, self._reported_covariance(estimate, covariance))
+        return Uncertainty(
+            rho_variances=terms.rho_variances,
+            rho_ranges=terms.rho_ranges,
+            mu_variances=terms.mu_variances,
+            dispersion=covariance.dispersion,
+            n_parameters=self.n_parameters + estimate.data.n_effects,
+            is_weak=not self._signal_pvalue(estimate, covariance.dispersion) <= WEAK_LEVEL,
+            clustering=covariance.clustering,
+            diagnosis=diagnosis,
+        )
+
+    def _refit_shifts(self, estimate: Estimate, counts: np.ndarray) -> np.ndarray:
+        """Fit rows of other counts in the same cells, and return how far the parameters shift."""
+        samples = CellCounts(counts, estimate.fitted_data.design(self.orders))
+        refitted = self.fit_batch(samples, new_stop_flag()).coefficients(self.orders)
+        changes = refitted - estimate.law._as_batch().coefficients(self.orders)
+        return changes @ np.linalg.pinv(self.jacobian(estimate.law))

@@ -1,37 +1,54 @@
-"""The model of a series of orders, whose density is nowhere negative."""
+"""The model of a series: the density ``1 + beta @ Y(x)``, which must be nowhere negative.
+
+Its parameters are the coefficients of all the harmonics, or one for each order if mu is known.
+"""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy import linalg
 
+from .._storage import record
+from ..compute._linear_algebra import principal_variances
 from ..compute._parallel import StopFlag, new_stop_flag
-from ..compute._stored import record
 from ..data._observations import Observations
 from ..distribution._batches import SeriesBatch
 from ..distribution._laws import Law
-from ..distribution._series import series_of_cardioids, series_of_coefficients
-from ..sphere._extremes import even_nodes, lowest_points
-from ..sphere._harmonics import Orders, count_harmonics, harmonics
-from ._interior_point import maximize_series
-from ._likelihood import Likelihood
-from ._model import Estimate, Model
+from ..distribution._series import FrozenSeries, series_of_cardioids, series_of_coefficients
+from ..likelihood._interior_point import maximize_series
+from ..likelihood._likelihood import Likelihood
+from ..results._effects import Effects
+from ..results._fit import Diagnosis
+from ..results._series_fit import SeriesFitResult
+from ..sphere._extremes import find_minima, uniform_nodes
+from ..sphere._harmonics import Orders, count_harmonics, harmonics, order_slices
+from ..sphere._tangent_space import tangent_basis
+from ..uncertainty._covariance import Covariance
+from ..uncertainty._dispersion import Dispersion
+from ..uncertainty._estimating_equations import EstimatingEquations
+from ..uncertainty._score_test import cluster_scores, score_pvalue
+from ._model import Estimate, FreeModel, TermVariances
 
-_MAX_ROUNDS, _NEW_NODES = 30, 300
+_MAX_ROUNDS = 30
+_MAX_NEW_NODES = 300
 # Lifting a density by this much, over the number of events, costs at most that in log-likelihood.
 _HARMLESS = 1e-3
-_TOUCHES_ZERO, _CLEAR = 1e-5, 0.99
+_TOUCHES_ZERO = 1e-5
+# Above this many cells, the tests of the terms merge them.
+_MANY_CELLS = 200_000
 
 
 @functools.lru_cache(maxsize=4)
-def node_harmonics(orders: Orders, d: int) -> np.ndarray:
-    return harmonics(even_nodes(max(orders), d), orders)
+def _node_harmonics(orders: Orders, d: int) -> np.ndarray:
+    """Return the harmonics at the nodes where the density is constrained, as (nodes, harmonics)."""
+    return harmonics(uniform_nodes(max(orders), d), orders)
 
 
 @record("series model")
 @dataclass(frozen=True, eq=False)
-class SeriesModel(Model):
+class SeriesModel(FreeModel):
     """Free terms of some orders, or one signed coefficient along a known axis for each."""
 
     k: Orders
@@ -44,64 +61,169 @@ class SeriesModel(Model):
 
     @property
     def n_parameters(self) -> int:
-        return sum(count_harmonics(k, self.d) if self.mu is None else 1 for k in self.k)
+        if self.mu is not None:
+            return len(self.k)
+        return sum(count_harmonics(k, self.d) for k in self.k)
 
     @property
     def basis(self) -> np.ndarray:
-        """The harmonics' coefficients of each free one, in rows."""
         if self.mu is None:
             return np.eye(self.n_parameters)
         pairs = zip(self.mu, self.k, strict=True)
         return linalg.block_diag(*(harmonics(mu, (k,)) for mu, k in pairs))
 
     def jacobian(self, law: Law) -> np.ndarray:
-        """Return how the harmonics' coefficients move with the free ones."""
         return self.basis
 
-    def free_moves(self, law: Law) -> np.ndarray:
+    def free_jacobian(self, law: Law) -> np.ndarray:
         return self.basis
 
     def contains(self, law: Law) -> bool:
-        """Tell whether a law is one of the model's."""
-        (beta,), basis = law._repeated(1).coefficients(self.k), self.basis
-        has_orders = set(np.atleast_1d(law.k)[np.atleast_1d(law.rho) != 0]) <= set(self.k)
-        return has_orders and bool(np.abs(basis @ beta @ basis - beta).max() < 1e-6)
+        (beta,) = law._as_batch().coefficients(self.k)
+        used_orders = np.atleast_1d(law.k)[np.atleast_1d(law.rho) != 0]
+        projection = self.basis @ beta @ self.basis
+        return set(used_orders) <= set(self.k) and bool(np.abs(projection - beta).max() < 1e-6)
 
-    def without(self, index: int) -> "SeriesModel":
-        """Return the model with one order fewer."""
-        mu = None if self.mu is None else np.delete(self.mu, index, axis=0)
-        return SeriesModel(self.k[:index] + self.k[index + 1 :], self.d, mu)
-
-    def maximize(self, samples: Observations, stop: StopFlag) -> SeriesBatch:
-        """Hold the densities to 0 or more at the nodes only."""
-        beta = self._maximize(Likelihood.of(samples, self.k), np.empty((0, self.d + 1)), stop)
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> SeriesBatch:
+        """Maximise each sample's likelihood, with the density constrained only at a fixed grid."""
+        no_further_nodes = np.empty((0, self.d + 1))
+        beta = self._maximize(Likelihood.of(samples, self.k), no_further_nodes, stop)
         return SeriesBatch(beta, self.k, self.d)
 
     def estimate(self, data: Observations) -> Estimate:
-        """Leave no dip between the nodes."""
-        likelihood, dips = Likelihood.of(data, self.k), np.empty((0, self.d + 1))
-        for _ in range(_MAX_ROUNDS):
-            (beta,) = self._maximize(likelihood, dips, new_stop_flag())
-            if np.abs(beta).sum() < _CLEAR:  # No harmonic exceeds 1, so there is no dip to find.
-                depth = -1.0
-                break
-            points, values = lowest_points(beta, self.k, self.d)
-            if (depth := -1 - values[0]) * data.n < _HARMLESS * (1 + beta @ likelihood.mean):
-                break
-            points = points[values < -1]
-            first = np.unique(np.round(points * 1e3 * max(self.k)), True, axis=0)[1]
-            dips = np.vstack([dips, points[np.sort(first)[:_NEW_NODES]]])
-        beta, touches_zero = beta / max(1 + depth + 1e-12, 1), bool(depth > -_TOUCHES_ZERO)
-        if self.mu is None:
-            return Estimate(series_of_coefficients(beta, self.k, self.d), touches_zero)
-        return Estimate(series_of_cardioids(self.mu, self.basis @ beta, self.k), touches_zero)
+        """Maximise the likelihood, with the density constrained everywhere.
 
-    def _maximize(self, likelihood: Likelihood, dips: np.ndarray, stop: StopFlag) -> np.ndarray:
-        if self.mu is not None:
-            dips = np.vstack([dips, self.mu, -self.mu])
-        waves = node_harmonics(self.orders, self.d)
-        waves = np.vstack([waves, harmonics(dips, self.orders)]) if len(dips) else waves
+        This is the exchange method of semi-infinite programming. Wherever the fitted density dips
+        under 0 between the nodes, a node is added, and the fit is repeated.
+        """
+        likelihood = Likelihood.of(data, self.k)
+        further_nodes = np.empty((0, self.d + 1))
+        for _ in range(_MAX_ROUNDS):
+            (beta,) = self._maximize(likelihood, further_nodes, new_stop_flag())
+            if np.abs(beta).sum() < 0.99:  # No harmonic exceeds 1, so there is no dip to find.
+                lowest = 1.0
+                break
+            minima = find_minima(beta, self.k, self.d)
+            lowest = 1 + minima.values[0]
+            if -lowest * data.n < _HARMLESS * (1 + beta @ likelihood.mean):
+                break
+            dips = minima.points[minima.values < -1]
+            _, distinct = np.unique(np.round(dips * 1e3 * max(self.k)), return_index=True, axis=0)
+            further_nodes = np.vstack([further_nodes, dips[np.sort(distinct)[:_MAX_NEW_NODES]]])
+        beta = beta / max(1 - lowest + 1e-12, 1)  # This lifts what is left of a dip.
+
         if self.mu is None:
-            return maximize_series(likelihood, waves, stop)
+            law = series_of_coefficients(beta, self.k, self.d)
+        else:
+            law = series_of_cardioids(self.mu, self.basis @ beta, self.k)
+        return Estimate.of(data, law, at_boundary=bool(lowest < _TOUCHES_ZERO))
+
+    def term_variances(self, law: Law, cov: np.ndarray) -> TermVariances:
+        """Apply the delta method to the length and the direction of each order's coefficients."""
+        ranges = np.tile([-np.inf, np.inf], (len(self.k), 1))
+        if self.mu is not None:
+            return TermVariances(rho_variances=np.diag(cov), rho_ranges=ranges, mu_variances=None)
+        (beta,) = law._as_batch().coefficients(self.k)
+        of_rho = np.full(len(self.k), np.nan)
+        of_mu = np.full((len(self.k), self.d), np.nan)
+        for row, (k, of_order) in enumerate(order_slices(self.k, self.d).items()):
+            rho = np.atleast_1d(law.rho)[row]
+            ranges[row, int(rho < 0)] = 0  # A length does not pass through 0.
+            if not rho:
+                continue
+            direction = beta[of_order] / rho
+            block = cov[of_order, of_order]
+            of_rho[row] = direction @ block @ direction
+            if len(direction) == self.d + 1:  # Above order 1 on S^2, a term is no cardioid.
+                mu_jacobian = tangent_basis(direction) / (k * rho)
+                of_mu[row] = principal_variances(mu_jacobian @ block @ mu_jacobian.T)
+        return TermVariances(rho_variances=of_rho, rho_ranges=ranges, mu_variances=of_mu)
+
+    def summarize(
+        self,
+        estimate: Estimate,
+        covariance: Covariance,
+        effects: Effects | None,
+        diagnosis: Diagnosis | None,
+    ) -> SeriesFitResult:
+        law = cast(FrozenSeries, estimate.law)
+        if estimate.data.clusters:
+            pvalues = self._score_pvalues(estimate)
+        else:
+            pvalues = self._likelihood_ratio_pvalues(estimate, covariance.dispersion)
+        return SeriesFitResult(
+            distribution=law,
+            n=estimate.data.n,
+            loglik=estimate.loglik,
+            at_boundary=estimate.at_boundary,
+            coefficients=self.basis @ law.coefficients,
+            cov=self._reported_covariance(estimate, covariance),
+            _pvalues=pvalues,
+            _curve_cov=self.basis.T @ covariance.pattern @ self.basis,
+            _uncertainty=self._uncertainty(estimate, covariance, diagnosis),
+            _effects=effects,
+        )
+
+    def _maximize(
+        self, likelihood: Likelihood, further_nodes: np.ndarray, stop: StopFlag
+    ) -> np.ndarray:
+        """Return each sample's beta, with no negative density on the grid or the further nodes."""
+        if self.mu is not None:
+            further_nodes = np.vstack([further_nodes, self.mu, -self.mu])
+        at_nodes = _node_harmonics(self.orders, self.d)
+        if len(further_nodes):
+            at_nodes = np.vstack([at_nodes, harmonics(further_nodes, self.orders)])
+        if self.mu is None:
+            return maximize_series(likelihood, at_nodes, stop)
         basis = self.basis
-        return maximize_series(likelihood.restricted(basis), waves @ basis.T, stop) @ basis
+        return maximize_series(likelihood.restricted(basis), at_nodes @ basis.T, stop) @ basis
+
+    def _max_loglik_ratio(self, data: Observations) -> float:
+        """Return the highest log-likelihood ratio against uniformity that the model reaches."""
+        if not self.k:
+            return 0.0
+        return float(data.loglik_ratios(self.fit_batch(data, new_stop_flag()))[0])
+
+    def _likelihood_ratio_pvalues(self, estimate: Estimate, dispersion: Dispersion) -> np.ndarray:
+        """Return the p-value of dropping each order, by the likelihood-ratio test.
+
+        With n events for p parameters the statistic runs too large by about ``n / (n - p)``, as in
+        a linear model. Bartlett's correction divides by that, all but a harmless 5 % of it.
+        """
+        data = estimate.data
+        n_parameters = self.n_parameters + data.n_effects
+        bartlett = max(0.95 / max(1 - n_parameters / data.n, 0.25), 1)
+        of_full_model = estimate.loglik_ratio
+        if data.values.size > _MANY_CELLS:
+            data = data.coarsened(self.highest_order, self.orders)
+            of_full_model = self._max_loglik_ratio(data)
+        data = data.for_orders(self.orders)
+
+        pvalues = []
+        for index in range(len(self.k)):
+            mu = None if self.mu is None else np.delete(self.mu, index, axis=0)
+            reduced = replace(self, k=self.k[:index] + self.k[index + 1 :], mu=mu)
+            statistic = 2 * (of_full_model - reduced._max_loglik_ratio(data)) / bartlett
+            pvalues.append(dispersion.tail(statistic, self.n_parameters - reduced.n_parameters))
+        return np.array(pvalues)
+
+    def _score_pvalues(self, estimate: Estimate) -> np.ndarray:
+        """Return the p-value of dropping each order, by the score test of the clusters."""
+        data = estimate.fitted_data
+        design = data.design(self.orders)
+        law = cast(FrozenSeries, estimate.law)
+        pvalues = []
+        for order, of_order in order_slices(self.orders, self.d).items():
+            # Without this order, the others keep their part of each cell's relative rate.
+            beta = law.coefficients / (1 + law.coefficients[of_order] @ design.mean[of_order])
+            beta[of_order] = 0
+            reduced = replace(law, coefficients=beta)
+            is_tested = self.basis[:, of_order].any(axis=1)
+            # The other orders are refitted by moments, which cannot hit a boundary.
+            nuisance = EstimatingEquations.at(
+                data, reduced, self.orders, self.basis[~is_tested], by_moments=True
+            )
+            tested = self.basis[is_tested] @ design.deviations
+            scores = cluster_scores(data, nuisance, tested, np.full(len(tested), order))
+            pvalues.append(score_pvalue(scores))
+        return np.array(pvalues)

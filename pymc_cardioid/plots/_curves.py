@@ -2,14 +2,17 @@
 
 import calendar
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, cast
 
 import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
-from ..checks._angles import check_turn
 from ..data._counts import Counts
 from ..distribution._series import series_of_coefficients
+from ..inputs._angles import check_turn
+from ..inputs._types import UnitLike
 from ..results._ensemble import Ensemble
 from ..sphere._coordinates import circle_points
 from ._rates import binned_rates
@@ -17,14 +20,26 @@ from ._style import GROUPS, REFERENCE, UNOBSERVED, get_axes
 
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
-_HATCHED = {"facecolor": "none", "edgecolor": REFERENCE, "hatch": "///", "lw": 0, "alpha": 0.45}
+_HATCHED: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": REFERENCE,
+    "hatch": "///",
+    "lw": 0,
+    "alpha": 0.45,
+}
 _MARKERS = "os^Dv<>"
 _AROUND = np.linspace(0, math.tau, 721)
 
+Samples = ArrayLike | Counts | Mapping[Any, ArrayLike | Counts]
 
-def _by_name(ensembles: Any, data: Any) -> tuple[dict[Any, Ensemble], dict[Any, Any]]:
+
+def _by_name(
+    ensembles: Ensemble | Mapping[Any, Ensemble], data: Samples | None
+) -> tuple[dict[Hashable, Ensemble], dict[Hashable, ArrayLike | Counts]]:
+    """Return the ensembles and any data as two dicts with the same keys."""
     if not isinstance(ensembles, Mapping):
-        ensembles, data = {"fit": ensembles}, None if data is None else {"fit": data}
+        ensembles = {"fit": ensembles}
+        data = None if data is None else {"fit": cast(Counts, data)}
     if not ensembles or not all(isinstance(one, Ensemble) for one in ensembles.values()):
         raise TypeError(
             "ensembles must be one pc.Ensemble or a dict of them, such as the result of "
@@ -34,10 +49,11 @@ def _by_name(ensembles: Any, data: Any) -> tuple[dict[Any, Ensemble], dict[Any, 
         raise ValueError("plot_curves is for the circle. On S^2, use pc.plot_directions.")
     if data is not None and not (isinstance(data, Mapping) and data.keys() <= ensembles.keys()):
         raise ValueError(f"data must be a dict by the ensembles' names, {list(ensembles)}.")
-    return dict(ensembles), dict(data or {})
+    return dict(ensembles), dict(data) if isinstance(data, Mapping) else {}
 
 
-def _label_axis(ax: Any, turn: float) -> None:
+def _label_axis(ax: Axes, turn: float) -> None:
+    """Label both axes in hours, weekdays, months or angles, by the length of a turn."""
     per = {24: "hour", 12: "month", 7: "day", 360: "degree", math.tau: "radian"}.get(turn, "unit")
     if turn == 24:
         ax.set_xticks(range(0, 25, 3), [f"{hour:02d}:00" for hour in range(0, 25, 3)])
@@ -57,8 +73,9 @@ def _label_axis(ax: Any, turn: float) -> None:
 
 
 def _draw_rates(
-    ax: Any, x: Any, ensemble: Ensemble, scale: float, nudge: float, **style: Any
+    ax: Axes, x: ArrayLike | Counts, ensemble: Ensemble, scale: float, nudge: float, **style: Any
 ) -> None:
+    """Draw binned rates with their errors, shifted by `nudge` times a bin's width."""
     counts = x if isinstance(x, Counts) else Counts.from_events(x)
     law = series_of_coefficients(ensemble._curves.coefficients[0], ensemble._orders, 1)
     middles, widths, heights, errors = binned_rates(counts, counts._under(law)[0], law, 24)
@@ -67,7 +84,7 @@ def _draw_rates(
     ax.errorbar(places, heights / scale, np.nan_to_num(errors) / scale, **style)
 
 
-def _shade_unobserved(ax: Any, ensembles: dict[Any, Ensemble], scale: float) -> None:
+def _shade_unobserved(ax: Axes, ensembles: dict[Hashable, Ensemble], scale: float) -> None:
     """Shade the arcs in which a curve has no data."""
     labelled = set()
     for name, ensemble in ensembles.items():
@@ -81,7 +98,13 @@ def _shade_unobserved(ax: Any, ensembles: dict[Any, Ensemble], scale: float) -> 
                     labelled.add(label)
 
 
-def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any = None) -> Any:
+def plot_curves(
+    ensembles: Ensemble | Mapping[Any, Ensemble],
+    *,
+    unit: UnitLike | None = None,
+    data: Samples | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot curves of the circle with their 95 % bands, and the overlap if there are two.
 
     A part of the circle that a fit's data never covered is shaded grey.
@@ -100,6 +123,12 @@ def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any =
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    bootstrap_fit : Make an ensemble.
+    plot_directions : The same data on a polar plot.
 
     Examples
     --------
@@ -107,19 +136,24 @@ def plot_curves(ensembles: Any, *, unit: Any = None, data: Any = None, ax: Any =
     >>> pc.plot_curves(pc.bootstrap_fit(x, rng=1), unit=24, data=x).get_xlabel()
     'time of day'
     """
-    ensembles, data = _by_name(ensembles, data)
+    ensembles, samples = _by_name(ensembles, data)
     turn = math.tau if unit is None else check_turn(unit).length
     ax = get_axes(ax, "rectilinear", (7, 4.2))
-    scale, points = turn / math.tau, circle_points(_AROUND)
-    places, curves = _AROUND * scale, [one.pdf(points) / scale for one in ensembles.values()]
+    scale = turn / math.tau
+    points = circle_points(_AROUND)
+    places = _AROUND * scale
+    curves = [one.pdf(points) / scale for one in ensembles.values()]
     for rank, (name, ensemble) in enumerate(ensembles.items()):
-        color, own = GROUPS[rank % len(GROUPS)], rank % len(_DASHES)
+        color = GROUPS[rank % len(GROUPS)]
+        own = rank % len(_DASHES)
         band = np.array(ensemble.band(points)) / scale
         ax.fill_between(places, *band, color=color, alpha=0.2, lw=0)
         (line,) = ax.plot(places, curves[rank], color=color, ls=_DASHES[own], lw=2, label=str(name))
-        if name in data:
+        if name in samples:
             nudge = 0.4 * ((rank + 0.5) / len(ensembles) - 0.5)
-            _draw_rates(ax, data[name], ensemble, scale, nudge, color=color, marker=_MARKERS[own])
+            _draw_rates(
+                ax, samples[name], ensemble, scale, nudge, color=color, marker=_MARKERS[own]
+            )
             line.set(marker=_MARKERS[own], markevery=[], ms=4, mfc="white")
     _shade_unobserved(ax, ensembles, scale)
     if len(curves) == 2:

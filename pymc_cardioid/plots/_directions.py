@@ -1,14 +1,18 @@
 """A picture of a sample and its model."""
 
 import math
-from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
-from ..data._door import check_data
+from ..data._observations import Observations
 from ..data._points import Points
-from ..distribution._laws import Law, check_distribution, uniform_law
+from ..data._validate import check_data
+from ..distribution._laws import FittedLaw, Law, check_distribution, uniform_law
+from ..inputs._types import UnitLike
 from ..sphere._caps import Cap
 from . import _map, _polar, _rates
 from ._style import dots, legend_below
@@ -17,7 +21,7 @@ from ._style import dots, legend_below
 _MOST_DOTS = 20_000
 
 
-def _check_cap(cap: Any, d: int) -> Cap:
+def _check_cap(cap: object, d: int) -> Cap:
     if not isinstance(cap, Cap):
         raise TypeError(f"cap must come from mu_cap or pc.credible_cap; got {type(cap).__name__}.")
     if len(cap.center) != d + 1:
@@ -27,20 +31,25 @@ def _check_cap(cap: Any, d: int) -> Cap:
     return cap
 
 
-def _labelled_caps(cap: Any, d: int) -> dict[str, Cap]:
+def _labelled_caps(cap: Cap | list[Cap] | None, d: int) -> dict[str, Cap]:
+    """Return the caps to draw, by their labels in the legend."""
+    if cap is None:
+        return {}
     if not isinstance(cap, list):
-        return (
-            {} if cap is None else {f"region for $\\mu$ ({_check_cap(cap, d).degrees:.1f}°)": cap}
-        )
+        return {f"region for $\\mu$ ({_check_cap(cap, d).degrees:.1f}°)": cap}
     # Above order 1 on S^2, a term of a series has no region.
     drawn = [one for one in cap if not (isinstance(one, Cap) and math.isnan(one.cosine))]
     checked = [_check_cap(one, d) for one in drawn or cap]
     return {f"region for $\\mu_{{{one.k}}}$ ({one.degrees:.1f}°)": one for one in checked}
 
 
-def _on_circle(ax: Any, x: Any, data: Any, dist: Law | None, caps: dict[str, Cap]) -> None:
+def _on_circle(
+    ax: Axes, x: np.ndarray | Counts, data: Observations, dist: Law | None, caps: dict[str, Cap]
+) -> None:
+    """Draw a polar histogram or the rates of counts, with the density and the caps."""
     top = _polar.highest_density(dist)
     if isinstance(x, Counts):
+        assert isinstance(data, CellCounts)
         rim = _rates.draw_rate_bars(ax, x, data, dist, top)
     else:
         n_bins = 12 if len(x) < 300 else 24 if len(x) < 5_000 else 72
@@ -51,8 +60,16 @@ def _on_circle(ax: Any, x: Any, data: Any, dist: Law | None, caps: dict[str, Cap
     legend_below(ax, 0.12)
 
 
-def _on_sphere(sky: _map.Map, x: Any, data: Any, dist: Law | None, caps: dict[str, Cap]) -> None:
+def _on_sphere(
+    sky: _map.Map,
+    x: np.ndarray | Counts,
+    data: Observations,
+    dist: Law | None,
+    caps: dict[str, Cap],
+) -> None:
+    """Draw the points or the rates of counts on a map, with the density and the caps."""
     if isinstance(x, Counts):
+        assert isinstance(data, CellCounts)
         _rates.draw_rate_map(sky, x, data, dist)
     else:
         if dist is not None:
@@ -65,13 +82,13 @@ def _on_sphere(sky: _map.Map, x: Any, data: Any, dist: Law | None, caps: dict[st
 
 def plot_directions(
     x: ArrayLike | Counts,
-    dist: Any = None,
+    dist: Law | FittedLaw | None = None,
     *,
     cap: Cap | list[Cap] | None = None,
-    ax: Any = None,
+    ax: Axes | None = None,
     leftward: bool = False,
-    unit: Any = None,
-) -> Any:
+    unit: UnitLike | None = None,
+) -> Axes:
     """Plot a sample on the sphere or the circle, with a model's density.
 
     The sphere is drawn as an equal-area map, so uniform points look uniform. The circle is a polar
@@ -100,6 +117,12 @@ def plot_directions(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_projected_ecdf : A picture of the fit in any dimension.
+    plot_curves : Curves of the circle on straight axes, with their bands.
 
     Examples
     --------
@@ -109,8 +132,9 @@ def plot_directions(
     'mollweide'
     """
     law = None if dist is None else check_distribution(dist, "dist", takes_fit=True)
-    (data,) = check_data(x, law.d if law else None)
-    if (d := data.d) > 2:
+    data = check_data(x, law.d if law else None).data
+    d = data.d
+    if d > 2:
         raise ValueError(f"x lies on S^{d}, which has no flat picture. Use pc.plot_projected_ecdf.")
     if (d == 1 and leftward) or (d == 2 and unit is not None):
         raise ValueError("leftward= is for a map of the sphere, and unit= is for the circle.")
@@ -119,8 +143,11 @@ def plot_directions(
         x = Counts.from_events(data.x[0]) if data.n > _MOST_DOTS else data.x[0]
     if isinstance(x, Counts):
         data = x._under(uniform_law(d) if dist is None else dist)[0]
+    assert isinstance(x, np.ndarray | Counts)
     if d == 1:
-        _on_circle(canvas := _polar.polar_axes(ax, unit), x, data, law, caps)
+        canvas = _polar.polar_axes(ax, unit)
+        _on_circle(canvas, x, data, law, caps)
         return ax or canvas
-    _on_sphere(sky := _map.Map(ax, leftward=leftward), x, data, law, caps)
+    sky = _map.Map(ax, leftward=leftward)
+    _on_sphere(sky, x, data, law, caps)
     return ax or sky.ax

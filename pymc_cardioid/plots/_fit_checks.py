@@ -1,23 +1,23 @@
 """Pictures of goodness of fit."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..checks._directions import as_direction
 from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
-from ..data._door import check_data
 from ..data._points import Points
-from ..distribution._laws import Law, check_distribution, highest_order
+from ..data._validate import check_data
+from ..distribution._laws import FittedLaw, Law, check_distribution, highest_order
 from ..inference.significance._result import LikelihoodRatioResult
-from ..model._dispersion import Dispersion, expected_counts
+from ..inputs._directions import as_direction
 from ..results._gof import WEIGHT_NAMES, GofResult
 from ..results._groups import GroupComparison
 from ..results._posterior_gof import PosteriorGofResult, format_pvalue
 from ..sphere._caps import format_angles, format_vector
+from ..uncertainty._dispersion import Dispersion
 from ._style import DATA, MODEL, NARROW_BAND, REFERENCE, REGION, WIDE_BAND, get_axes, legend_below
 
 AnyTest = GofResult | LikelihoodRatioResult | GroupComparison | PosteriorGofResult
@@ -38,18 +38,23 @@ def _curves_of_points(data: Points, dist: Law, gamma: np.ndarray) -> tuple[np.nd
 
 
 def _curves_of_cells(data: CellCounts, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Both are steps at the cells' centres, and the model's includes the exposure."""
-    data = data.coarse(highest_order(dist), (laws := dist._repeated(1)).orders)
+    """Return the ecdf and the cdf as steps at the cells' centres. The cdf includes the exposure."""
+    laws = dist._as_batch()
+    data = data.coarsened(highest_order(dist), laws.orders)
     projections = (data.cells.centers @ gamma).round(12)
     t, steps = np.unique(projections, return_inverse=True)
-    shares = np.vstack([data.values, expected_counts(data, laws)]) / data.n
+    shares = np.vstack([data.values, data.expected_counts(laws)]) / data.n
     heights = (np.r_[0, np.bincount(steps, one).cumsum().clip(0, 1)].repeat(2) for one in shares)
     return np.r_[-1, t.repeat(2), 1], *heights
 
 
 def plot_projected_ecdf(
-    x: ArrayLike | Counts, dist: Any, gamma: ArrayLike | None = None, *, ax: Any = None
-) -> Any:
+    x: ArrayLike | Counts,
+    dist: Law | FittedLaw,
+    gamma: ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the ecdf of a projected sample against a model's cdf, with their difference below.
 
     Parameters
@@ -66,6 +71,11 @@ def plot_projected_ecdf(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gof_test : The test that averages this comparison over many directions.
 
     Notes
     -----
@@ -80,15 +90,22 @@ def plot_projected_ecdf(
     'ecdf - cdf'
     """
     law = check_distribution(dist, "dist", takes_fit=True)
-    data, gamma = check_data(x, law.d, gamma=gamma)
-    data, dist = x._under(dist) if isinstance(x, Counts) else (data, law)
-    name, strongest = r"\mu" if gamma is None else r"\gamma", np.argmax(np.abs(dist.rho))
-    axis = (
-        np.atleast_2d(dist.mu)[strongest] if gamma is None else as_direction(gamma, "gamma", dist.d)
-    )
-    curves: Any = _curves_of_points if isinstance(data, Points) else _curves_of_cells
-    t, ecdf, cdf = curves(data, dist, axis)
-    n, reach, inflation = data.n, min(t[-1], 1), Dispersion.of(data, dist, 0).inflation
+    checked = check_data(x, law.d, gamma=gamma)
+    data = checked.data
+    data = x._under(dist)[0] if isinstance(x, Counts) else data
+    if gamma is None:
+        name = r"\mu"
+        axis = np.atleast_2d(law.mu)[np.argmax(np.abs(law.rho))]
+    else:
+        name = r"\gamma"
+        axis = as_direction(checked.gamma, "gamma", law.d)
+    if isinstance(data, Points):
+        t, ecdf, cdf = _curves_of_points(data, law, axis)
+    else:
+        t, ecdf, cdf = _curves_of_cells(cast(CellCounts, data), law, axis)
+    n = data.n
+    reach = min(t[-1], 1)
+    inflation = Dispersion.of(data, law, 0).inflation
 
     ax = get_axes(ax, "rectilinear", (6, 5.2))
     ax.plot(t, ecdf, color=DATA, lw=1.2, label=f"ecdf of the data (n = {n:,})")
@@ -102,7 +119,12 @@ def plot_projected_ecdf(
     panel = ax.inset_axes((0, 0, 1, _PANEL), xlim=(-reach, reach), xticks=[], ylabel="ecdf - cdf")
     band = 1.96 * np.sqrt(inflation * cdf * (1 - cdf) / n)
     if not data.clusters:
-        style = {"color": MODEL, "alpha": 0.15, "lw": 0, "label": "95% pointwise band"}
+        style: dict[str, Any] = {
+            "color": MODEL,
+            "alpha": 0.15,
+            "lw": 0,
+            "label": "95% pointwise band",
+        }
         panel.fill_between(t, -band, band, **style)
         panel.legend(loc="upper left", frameon=False, fontsize="small", borderaxespad=0.1)
     panel.axhline(0, color=MODEL, ls="--", lw=1)
@@ -130,6 +152,7 @@ def plot_misfit(result: PosteriorGofResult, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     See Also
     --------
@@ -159,7 +182,8 @@ def plot_misfit(result: PosteriorGofResult, *, ax: Axes | None = None) -> Axes:
         )
     misfit = result._misfit
     ax = get_axes(ax, "rectilinear", (6.4, 4.4))
-    t, pointwise = misfit.thresholds, 1.96 * misfit.errors
+    t = misfit.thresholds
+    pointwise = 1.96 * misfit.errors
     ax.plot(t, misfit.differences, color=DATA, lw=1.8, label="the data", zorder=3)
     label = "95% of true models stay inside"
     ax.fill_between(t, -misfit.band, misfit.band, color=WIDE_BAND, lw=0, label=label)
@@ -177,7 +201,7 @@ def plot_misfit(result: PosteriorGofResult, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
+def plot_null_distribution(result: AnyTest, *, ax: Axes | None = None) -> Axes:
     """Plot the null distribution of a test's statistic, and mark the observed value.
 
     Parameters
@@ -191,6 +215,11 @@ def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_projected_ecdf, plot_misfit : Where a model fails.
 
     Examples
     --------
@@ -203,7 +232,8 @@ def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
             "result must come from pc.gof_test, pc.uniformity_test, pc.likelihood_ratio_test, "
             f"pc.compare_groups or pc.posterior_gof_test; got {type(result).__name__}."
         )
-    ax, null = get_axes(ax, "rectilinear", (6, 3.8)), result.null_distribution
+    ax = get_axes(ax, "rectilinear", (6, 3.8))
+    null = result.null_distribution
     bins: Any = int(np.clip(np.sqrt(len(null)), 8, 60))
     # A gross misfit lies so far out that a linear axis would squeeze the histogram to a line.
     if result.statistic > 3 * null.max() > 0:
@@ -211,10 +241,12 @@ def plot_null_distribution(result: AnyTest, *, ax: Any = None) -> Any:
         null, bins = null.clip(floor), np.geomspace(0.99 * floor, 1.01 * null.max(), bins // 2)
         ax.set_xscale("log")
     if isinstance(result, PosteriorGofResult):
-        draws, pvalue = "draws", f"= {format_pvalue(result.pvalue)}"
+        draws = "draws"
+        pvalue = f"= {format_pvalue(result.pvalue)}"
     else:
         relation = "≤" if getattr(result, "is_bound", False) else "="
-        draws, pvalue = "resamples", f"{relation} {result.pvalue:.3g}"
+        draws = "resamples"
+        pvalue = f"{relation} {result.pvalue:.3g}"
     ax.hist(null, bins, color=REFERENCE, alpha=0.5, label=f"{len(null):,} {draws} under the null")
     label = f"observed: {result.statistic:.3g}, p {pvalue}"
     ax.axvline(result.statistic, color=REGION, lw=2, label=label)

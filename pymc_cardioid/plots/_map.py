@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps, patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
+from matplotlib.projections.geo import GeoAxes
 
 from ..distribution._laws import Law, highest_order
 from ..sphere._caps import Cap
@@ -15,7 +20,9 @@ from ..sphere._coordinates import from_lat_lon, to_lat_lon
 from ..sphere._symmetry import count_copies
 from ._style import DATA, DENSITY_MAP, REFERENCE, REGION, get_axes
 
-_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+_HALO: list[patheffects.AbstractPathEffect] = [
+    patheffects.withStroke(linewidth=2, foreground="white")
+]
 
 
 def lat_lon_grid(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -27,16 +34,18 @@ def lat_lon_grid(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def density_ratio(dist: Law, x: np.ndarray) -> np.ndarray:
+    """Return a law's density over the uniform one, on S^2."""
     return dist.pdf(x) * 4 * math.pi
 
 
 class Map:
     """Map axes, on which longitude runs rightward as on the Earth, or leftward as on the sky."""
 
-    def __init__(self, ax: Any, *, leftward: bool = False) -> None:
-        self.ax = ax = get_axes(ax, "mollweide", (7.5, 4.4))
+    def __init__(self, ax: Axes | None, *, leftward: bool = False) -> None:
+        self.ax = get_axes(ax, "mollweide", (7.5, 4.4))
+        ax = cast(GeoAxes, self.ax)
         self.side = -1 if leftward else 1
-        self.extras: list[Any] = []  # for the legend
+        self.extras: list[Artist] = []  # for the legend
         ax.set_longitude_grid(60)
         ax.set_latitude_grid(30)
         if leftward:
@@ -48,12 +57,12 @@ class Map:
             label.set_path_effects(_HALO)
         ax.set(xlabel="longitude", ylabel="latitude")
 
-    def draw_points(self, x: np.ndarray, **style: Any) -> Any:
+    def draw_points(self, x: np.ndarray, **style: Any) -> PathCollection:
         """Draw unit vectors."""
         lat, lon = to_lat_lon(x, unit="rad")
         return self.ax.scatter(self.side * lon, lat, **style)
 
-    def draw_scale(self, shown: Any, label: str) -> None:
+    def draw_scale(self, shown: ScalarMappable, label: str) -> None:
         """Draw a colour bar beside the map."""
         self.ax.figure.colorbar(shown, cax=self.ax.inset_axes((1.03, 0.1, 0.025, 0.8)), label=label)
 
@@ -82,7 +91,7 @@ class Map:
         turn = np.linspace(0, math.tau, 1441)[:, None]
         ring = np.cos(turn) * across[0] + np.sin(turn) * across[1]
         rim = cap.cosine * cap.center + math.sqrt(1 - cap.cosine**2) * ring
-        style = {
+        style: dict[str, Any] = {
             "color": color,
             "path_effects": [patheffects.withStroke(linewidth=3.2, foreground="white")],
         }

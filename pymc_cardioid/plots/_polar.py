@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..checks._angles import check_turn
 from ..distribution._laws import Law
+from ..inputs._angles import check_turn
+from ..inputs._types import UnitLike
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles, circle_points
 from ._style import BARS, GROUPS, MODEL, REFERENCE, REGION, dots, get_axes
@@ -17,7 +19,8 @@ _AROUND = np.linspace(0, math.tau, 2001)
 _MAX_DOTS = 2_000
 
 
-def polar_axes(ax: Any, unit: Any = None) -> Any:
+def polar_axes(ax: Axes | None, unit: UnitLike | None = None) -> Axes:
+    """Return polar axes, labelled in degrees or else in the user's unit."""
     ax = get_axes(ax, "polar", (5.0, 6.0))
     ax.grid(color=REFERENCE, linewidth=0.4, alpha=0.5)
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
@@ -37,7 +40,7 @@ def polar_axes(ax: Any, unit: Any = None) -> Any:
     return ax
 
 
-def draw_sample(ax: Any, x: np.ndarray, label: str, n_bins: int, top: float = 0) -> float:
+def draw_sample(ax: Axes, x: np.ndarray, label: str, n_bins: int, top: float = 0) -> float:
     """Draw a histogram with the points around it, and return their radius, at least `top`."""
     angles = circle_angles(x) % math.tau
     # Shifted a little, the edges miss round angles, which would fall to either side by chance.
@@ -51,19 +54,26 @@ def draw_sample(ax: Any, x: np.ndarray, label: str, n_bins: int, top: float = 0)
 
 
 def highest_density(dist: Law | None) -> float:
+    """Return the greatest density of a law, or that of the uniform law."""
     return 1 / math.tau if dist is None else float(dist.pdf(circle_points(_AROUND)).max())
 
 
-def draw_densities(ax: Any, dist: Law | None) -> None:
+def draw_densities(ax: Axes, dist: Law | None) -> None:
+    """Draw the uniform density as a ring, and the density of a law if there is one."""
     ax.plot(_AROUND, np.full(len(_AROUND), 1 / math.tau), "--", color=REFERENCE, label="uniform")
     if dist is not None:
         ax.plot(_AROUND, dist.pdf(circle_points(_AROUND)), color=MODEL, lw=2, label="model density")
 
 
-def draw_arcs(ax: Any, cap: Cap, rim: float, label: str, rank: int = 0) -> None:
+def draw_arcs(ax: Axes, cap: Cap, rim: float, label: str, rank: int = 0) -> None:
+    """Draw a cap's arcs near the rim. `rank` sets their colour and radius among several caps."""
     color = [REGION, *GROUPS[2:]][rank % (len(GROUPS) - 1)]
     arc = circle_angles(cap.center) + math.radians(cap.degrees) * np.linspace(-1, 1, 200)
     for copy in range(cap.k):
-        style = {"color": color, "lw": 3.5 - rank % 2, "label": None if copy else label}
+        style: dict[str, Any] = {
+            "color": color,
+            "lw": 3.5 - rank % 2,
+            "label": None if copy else label,
+        }
         radius = (1.07 - 0.05 * rank) * rim
         ax.plot(arc + math.tau * copy / cap.k, np.full(len(arc), radius), **style)

@@ -1,12 +1,13 @@
 """A picture of a direction's posterior."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
+from ..bayes.posterior._containers import InferenceData
 from ..bayes.posterior._draws import names_of_order, read_draws
 from ..bayes.posterior._summaries import cap_of, shapes
-from ..checks._arguments import check_level, check_order
+from ..inputs._arguments import check_level, check_order
+from ..inputs._types import UnitLike
 from . import _map, _polar
 from ._style import DATA, MODEL, REGION, dots, legend_below
 
@@ -15,17 +16,17 @@ _MIN_DRAWS = 20
 
 
 def plot_posterior_direction(
-    idata: Any,
+    idata: InferenceData,
     k: int,
     *,
     mu: str = "mu",
     rho: str | None = "rho",
     level: float = 0.95,
     angles: bool | None = None,
-    ax: Any = None,
+    ax: Axes | None = None,
     leftward: bool = False,
-    unit: Any = None,
-) -> Any:
+    unit: UnitLike | None = None,
+) -> Axes:
     """Plot the draws of a direction, with their credible cap.
 
     Where the posterior is split between the signs of rho, each sign has its own marks and its own
@@ -33,15 +34,33 @@ def plot_posterior_direction(
 
     Parameters
     ----------
-    idata, k, mu, rho, level, angles
-        As in `credible_cap`, for a single direction on the circle or the sphere. Of a series,
-        give one order.
-    ax, leftward, unit
-        As in `plot_directions`.
+    idata : arviz.InferenceData or xarray.DataTree
+        The result of sampling, with a single direction on the circle or the sphere.
+    k : int
+        The order. Of a series, give one order.
+    mu : str, default: "mu"
+        The name of the direction.
+    rho : str or None, default: "rho"
+        The name of its concentration, or None if it has none.
+    level : float, default: 0.95
+        The posterior probability of the cap.
+    angles : bool, optional
+        Whether `mu` holds radians. By default that is told from the draws.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    leftward : bool, default: False
+        Let longitude run leftward, as on a map of the sky.
+    unit : {"deg", "rad"} or float, optional
+        Label the circle in this unit, clockwise from the top: 24 for the hours of a day.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    credible_cap : The cap itself.
 
     Examples
     --------
@@ -52,7 +71,8 @@ def plot_posterior_direction(
     >>> pc.plot_posterior_direction(idata, k=1, rho=None).name
     'mollweide'
     """
-    k, level = check_order(k), check_level(level)
+    k = check_order(k)
+    level = check_level(level)
     mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     count, n_groups, size = draws.mu.shape
@@ -64,9 +84,11 @@ def plot_posterior_direction(
         raise ValueError(
             f"{mu} lies on S^{size - 1}, which has no flat picture. Use pc.credible_cap."
         )
-    vectors, signs = draws.mu[:, 0], shapes(draws, k)[:, 0]
+    vectors = draws.mu[:, 0]
+    signs = shapes(draws, k)[:, 0]
     if size == 2:
-        canvas, cap = _polar.polar_axes(ax, unit), cap_of(vectors, k, level)
+        canvas = _polar.polar_axes(ax, unit)
+        cap = cap_of(vectors, k, level)
         rim = _polar.draw_sample(canvas, vectors, f"{count:,} draws of {mu}", 120)
         _polar.draw_arcs(canvas, cap, rim, f"{level:.0%} credible arcs (±{cap.degrees:.1f}°)")
         legend_below(canvas, 0.12)
@@ -76,7 +98,8 @@ def plot_posterior_direction(
     by_share = sorted(np.unique(signs), key=lambda sign: -np.mean(signs == sign))
     looks = (("o", DATA, REGION), ("^", MODEL, MODEL))
     for sign, (marker, color, cap_color) in zip(by_share, looks, strict=False):
-        alike, label = vectors[signs == sign], f"{count:,} draws of {mu}"
+        alike = vectors[signs == sign]
+        label = f"{count:,} draws of {mu}"
         if len(by_share) > 1:
             label = f"draws with {rho} {'>' if sign > 0 else '<'} 0 ({len(alike) / count:.1%})"
         sky.draw_points(alike, marker=marker, label=label, **dots(len(alike), color))

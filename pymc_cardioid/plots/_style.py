@@ -4,18 +4,25 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette for colour-blind readers. Lines also differ in their dashes.
-DATA, MODEL, REGION, REFERENCE = "#000000", "#0072B2", "#D55E00", "#777777"
+DATA = "#000000"
+MODEL = "#0072B2"
+REGION = "#D55E00"
+REFERENCE = "#777777"
 GROUPS = (MODEL, REGION, "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-WIDE_BAND, NARROW_BAND = "#D9EAF3", "#A3CCE3"
-DENSITY_MAP, RATE_MAP, UNOBSERVED = "Blues", "RdBu_r", "#B0B0B0"
-BARS = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
+WIDE_BAND = "#D9EAF3"
+NARROW_BAND = "#A3CCE3"
+DENSITY_MAP = "Blues"
+RATE_MAP = "RdBu_r"
+UNOBSERVED = "#B0B0B0"
+BARS: dict[str, Any] = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
 _EQUAL_AREA_MAPS = {"mollweide", "hammer"}
 
 
-def get_axes(ax: Any, projection: str, size: tuple[float, float]) -> Any:
+def get_axes(ax: Axes | None, projection: str, size: tuple[float, float]) -> Axes:
     """Return the axes to draw on: new ones, the user's, or an inset that fills the user's."""
     if ax is None:
         return plt.figure(figsize=size, layout="constrained").add_subplot(projection=projection)
@@ -44,14 +51,16 @@ def dots(count: int, color: str = DATA) -> dict[str, Any]:
     }
 
 
-def legend_below(ax: Any, drop: float = 0.04, extras: Sequence[Any] = ()) -> None:
-    if not (handles := [*ax.get_legend_handles_labels()[0], *extras]):
+def legend_below(ax: Axes, drop: float = 0.04, extras: Sequence[Artist] = ()) -> None:
+    """Put a legend under the axes, `drop` times their height below them."""
+    handles = [*ax.get_legend_handles_labels()[0], *extras]
+    if not handles:
         return
-    ncols = 2 if max(len(handle.get_label()) for handle in handles) < 36 else 1
+    ncols = 2 if max(len(str(handle.get_label())) for handle in handles) < 36 else 1
     legend = ax.legend(
         handles=handles, loc="upper center", bbox_to_anchor=(0.5, -drop), ncols=ncols, frameon=False
     )
-    for handle in legend.legend_handles:
+    for handle in filter(None, legend.legend_handles):
         handle.set_alpha(1)
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([16])

@@ -1,1 +1,1 @@
-"""One look at the residuals of a fit to counts, which names the likeliest cause of a fault."""
+"""Diagnostics: what the residuals of a fit say about faults in the data or in the model."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
+from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._laws import Law
-from ..model._dispersion import Dispersion
-from ..model._door import FreeModel
-from ..results._fit import Finding
+from ..model._model import FreeModel
+from ..results._fit import Diagnosis
+from ..uncertainty._dispersion import Dispersion
 from . import _cells, _counting, _dependence
 from ._residuals import Residuals
 
@@ -19,21 +20,29 @@ CHECKS: dict[str, Callable[[Residuals], str | None]] = {
     "ordering": _cells.wrong_ordering,
     "widths": _cells.widths_twice,
     "partial pixels": _cells.partial_pixels,
-    "not counts": _counting.too_even,
+    "not counts": _counting.underdispersion,
     "trend": _dependence.trend,
     "correlation": _dependence.correlation,
     "outliers": _dependence.outliers,
     "growing variance": _dependence.growing_variance,
-    "dispersion": _dependence.dispersion,
+    "dispersion": _dependence.overdispersion,
 }
 
 
-def likeliest_cause(
+def diagnose(
     data: Observations, model: FreeModel, law: Law, dispersion: Dispersion
-) -> Finding | None:
-    """Take data whose exposure holds their fitted effects. Points have no residuals."""
-    if not (cells := data.given_cells):
+) -> Diagnosis | None:
+    """Return the first cause that the residuals show, or None. Points have no residuals.
+
+    The data's offset must hold their fitted effects.
+    """
+    if not isinstance(data, CellCounts) or not data.original_cells:
         return None
-    residuals = Residuals(data, cells, model, law, dispersion)
-    found = ((cause, check(residuals)) for cause, check in CHECKS.items())
-    return next((Finding(cause, message) for cause, message in found if message), None)
+    residuals = Residuals(
+        data=data, cells=data.original_cells, model=model, law=law, dispersion=dispersion
+    )
+    for cause, check in CHECKS.items():
+        message = check(residuals)
+        if message:
+            return Diagnosis(cause, message)
+    return None

@@ -6,36 +6,44 @@ import numpy as np
 from scipy import sparse, spatial, special
 
 from ..data._binned import SPLIT_CLASS, is_split_class
-from ._residuals import Blocks, Residuals, sampled
+from ._residuals import Blocks, Residuals, subsample
 
 # Evidence is a log-likelihood ratio, or minus the logarithm of a chance.
-_CLEAR, _STRONG, _OVERWHELMING = 12.0, 18.0, 22.0
+_CLEAR = 12.0
+_STRONG = 18.0
+_OVERWHELMING = 22.0
 _RARELY_EMPTY = 4.0  # a mean count
 
 
 def _equal_pairs(first: np.ndarray, second: np.ndarray) -> float:
     """Return the evidence that the second counts copy the first, by Chernoff's bound."""
-    first, second = sampled(first), sampled(second)
-    seen = first > 0
-    total, equal = np.count_nonzero(seen), np.count_nonzero(seen & (first == second))
+    first = subsample(first)
+    second = subsample(second)
+    is_positive = first > 0
+    total = np.count_nonzero(is_positive)
+    equal = np.count_nonzero(is_positive & (first == second))
     if not total or equal < 0.45 * total:
         return 0.0
-    chance, share = np.mean(1 / np.sqrt(math.tau * first[seen])), equal / total
-    gains = special.rel_entr([share, 1 - share], [chance, 1 - chance])
-    return float(total * gains.sum()) if share > chance else 0.0
+    chance = np.mean(1 / np.sqrt(math.tau * first[is_positive]))
+    share = equal / total
+    divergences = special.rel_entr([share, 1 - share], [chance, 1 - chance])
+    return float(total * divergences.sum()) if share > chance else 0.0
 
 
-def _is_too_close(residuals: Residuals) -> bool:
+def _is_underdispersed(residuals: Residuals) -> bool:
+    """Tell whether Pearson's dispersion is far under 1."""
     dispersion = residuals.dispersion
     return dispersion.value < 0.6 and dispersion.dof > 4 and dispersion.pvalue > 1 - 2e-5
 
 
 def copies(residuals: Residuals) -> str | None:
-    counts, turns = residuals.counts, residuals.turns
-    rises = np.diff(sampled(counts))
+    """Look for counts that repeat their neighbours, or those half the record or a turn earlier."""
+    counts = residuals.counts
+    turns = residuals.turns
+    rises = np.diff(subsample(counts))
     if residuals.are_events or (rises >= 0).all() or (rises <= 0).all():
         return None
-    if _is_too_close(residuals):  # Copies of true counts still vary as those do.
+    if _is_underdispersed(residuals):  # Copies of true counts still vary as those do.
         return None
     in_order = residuals.in_order.counts
     pairs = [(in_order[:-1], in_order[1:]), (in_order[:-1:2], in_order[1::2])]
@@ -51,16 +59,19 @@ def copies(residuals: Residuals) -> str | None:
 
 
 def split_class(residuals: Residuals) -> str | None:
+    """Look for one class of angles that was split between the first and the last bin."""
     is_split = not residuals.cells.dates and is_split_class(
-        residuals.cells.grid, residuals.counts, residuals.even
+        residuals.cells.grid, residuals.counts, residuals.null_means
     )
     return SPLIT_CLASS if is_split else None
 
 
 def missing_zeros(residuals: Residuals) -> str | None:
+    """Look for a record with no empty cell, where Poisson counts would have many."""
     if not residuals.counts.all() or residuals.means.min() > 20:
         return None
-    if (expected := np.exp(-residuals.means).sum()) < _CLEAR:
+    expected = np.exp(-residuals.means).sum()
+    if expected < _CLEAR:
         return None
     return (
         f"No cell has a count of 0, where about {expected:,.0f} zeros are expected. If empty cells "
@@ -69,44 +80,64 @@ def missing_zeros(residuals: Residuals) -> str | None:
     )
 
 
-def _clumps_per_event(spread: float) -> float:
-    """Negative binomial counts come in a Poisson number of clumps, so they are empty more often."""
-    return math.log(spread) / (spread - 1) if spread > 1.01 else 1.0
+def _clumps_per_event(variance_factor: float) -> float:
+    """Return the number of independent clumps for each event, at this ratio of variance to mean.
+
+    Negative binomial counts come in a Poisson number of clumps, so they are empty more often.
+    """
+    return math.log(variance_factor) / (variance_factor - 1) if variance_factor > 1.01 else 1.0
 
 
-def _discount(blocks: Blocks) -> float:
-    """Return the factor on a void's evidence, if counts vary as these do and not as Poisson's."""
-    level = blocks._replace(means=blocks.even * (blocks.counts.sum() / blocks.even.sum()))
-    # A void that was not observed bends the fit, so the rest may lie closer to a level line.
-    spread = min(np.mean(one.scaled**2) for one in (blocks, level))
+def _overdispersion_discount(blocks: Blocks) -> float:
+    """Return the factor on the evidence of an empty region, if counts vary as much as these do."""
+    level = blocks._replace(
+        means=blocks.null_means * (blocks.counts.sum() / blocks.null_means.sum())
+    )
+    # A region that was not observed bends the fit, so the rest may lie closer to a level line.
+    variance_factor = min(np.mean(one.pearson_residuals**2) for one in (blocks, level))
     chance = (np.count_nonzero(blocks.counts == 0) + 1) / (len(blocks.counts) + 2)
-    return min(max(_clumps_per_event(spread), -math.log(chance) / blocks.counts.mean()), 1)
+    return min(max(_clumps_per_event(variance_factor), -math.log(chance) / blocks.counts.mean()), 1)
 
 
-def _largest_void(residuals: Residuals) -> tuple[float, float]:
+def _largest_empty_region(residuals: Residuals) -> tuple[float, float]:
     """Return the evidence that the largest empty region was not observed, and its share."""
     level = residuals.level_of(768)
-    blocks, n = residuals.levels[level], residuals.data.n
+    blocks = residuals.levels[level]
+    n = residuals.data.n
     # A region is made of neighbourhoods that are empty, though each expects five clumps.
-    clumps = max(n * _clumps_per_event(residuals.spread), int(np.count_nonzero(residuals.counts)))
+    clumps = max(
+        n * _clumps_per_event(residuals.variance_factor), int(np.count_nonzero(residuals.counts))
+    )
     size = max(math.ceil(5 * len(blocks.keys) / clumps), 2 * residuals.data.d + 1)
-    if 4 * size > len(blocks.keys) or len(empty := np.flatnonzero(blocks.counts == 0)) < size:
+    empty = np.flatnonzero(blocks.counts == 0)
+    if 4 * size > len(blocks.keys) or len(empty) < size:
         return 0.0, 0.0
     points = blocks.keys[:, None] if residuals.turns is not None else residuals.centers(level)
-    around = spatial.KDTree(points).query(points[empty], size)[1]
-    if not len(around := around[~blocks.counts[around].any(axis=1)]):
+    neighbourhoods = spatial.KDTree(points).query(points[empty], size)[1]
+    neighbourhoods = neighbourhoods[~blocks.counts[neighbourhoods].any(axis=1)]
+    if not len(neighbourhoods):
         return 0.0, 0.0
-    links = np.ones(around.size), (np.repeat(around[:, 0], size), around.ravel())
+    links = (
+        np.ones(neighbourhoods.size),
+        (np.repeat(neighbourhoods[:, 0], size), neighbourhoods.ravel()),
+    )
     regions = sparse.csgraph.connected_components(sparse.csr_array(links, (len(points),) * 2))[1]
-    is_inside = regions == np.bincount(regions, blocks.even * (blocks.counts == 0)).argmax()
-    # The region reaches right up to the events around it, which would overstate a chance void.
-    cores = around[is_inside[around[:, 0]], 0]
-    share = (blocks.even[is_inside].sum() + blocks.even[cores].sum()) / (2 * n)
-    # A fit may explain a void by a strong pattern. A mask with no pattern may explain it better.
-    gain = special.xlogy(blocks.counts, blocks.means / np.maximum(blocks.even, 1e-300)).sum()
-    discount = _discount(Blocks(*(part[~is_inside & (blocks.even > 0)] for part in blocks)))
-    surprising = np.unique(around[discount * blocks.means[around].sum(axis=1) > 4])
-    evidence = max(blocks.means[surprising] @ is_inside[surprising], -n * math.log1p(-share) - gain)
+    is_inside = regions == np.bincount(regions, blocks.null_means * (blocks.counts == 0)).argmax()
+    # The region reaches right up to the events around it, which would overstate a chance gap.
+    cores = neighbourhoods[is_inside[neighbourhoods[:, 0]], 0]
+    share = (blocks.null_means[is_inside].sum() + blocks.null_means[cores].sum()) / (2 * n)
+    # A fit may explain an empty region by a strong pattern. A mask with no pattern may explain it
+    # better.
+    loglik_ratio = special.xlogy(
+        blocks.counts, blocks.means / np.maximum(blocks.null_means, 1e-300)
+    ).sum()
+    discount = _overdispersion_discount(
+        Blocks(*(part[~is_inside & (blocks.null_means > 0)] for part in blocks))
+    )
+    surprising = np.unique(neighbourhoods[discount * blocks.means[neighbourhoods].sum(axis=1) > 4])
+    evidence = max(
+        blocks.means[surprising] @ is_inside[surprising], -n * math.log1p(-share) - loglik_ratio
+    )
     return discount * evidence, share
 
 
@@ -117,17 +148,20 @@ def _lone_zeros(residuals: Residuals) -> int:
         return 0
     # The zeros have pulled the fit down.
     means = residuals.means * (residuals.data.n / (residuals.means @ ~is_zero))
-    empty, some = means[is_zero], sampled(means)
+    empty = means[is_zero]
+    some = subsample(means)
     found = np.count_nonzero(empty > _RARELY_EMPTY)
     by_poisson = len(means) * np.mean(np.exp(-some) * (some > _RARELY_EMPTY))
     if empty.max() < _OVERWHELMING and found <= 3 * by_poisson:
         return 0  # Any spread would only make them likelier.
-    others, is_large = means[~is_zero], means > _RARELY_EMPTY
+    others = means[~is_zero]
+    is_large = means > _RARELY_EMPTY
     squares = (residuals.counts[~is_zero] - others) ** 2 * (1 + 6 / math.sqrt(len(others)))
     # The excess variance may grow as the mean does, or as its square.
     linear = np.mean(squares / np.maximum(others, 1)) - 1
     square = (squares.sum() - others.sum()) / (others @ others)
-    means, is_zero = means[is_large], is_zero[is_large]
+    means = means[is_large]
+    is_zero = is_zero[is_large]
     excess = np.maximum(np.maximum(linear, square * means), 1e-9)
     surprises = means * np.log1p(excess) / excess
     # Many zeros may be too many, though each could happen. A long tail can triple their number.
@@ -152,10 +186,10 @@ def _design_effect(residuals: Residuals) -> float:
     regions[order] = np.minimum(8 * before // residuals.data.n, 7)
     pooled = np.bincount(regions, residuals.counts)
     means = (
-        residuals.even
-        * (pooled / np.maximum(np.bincount(regions, residuals.even), 1e-300))[regions]
+        residuals.null_means
+        * (pooled / np.maximum(np.bincount(regions, residuals.null_means), 1e-300))[regions]
     )
-    variances = clusters.totals(residuals.counts, means).pooled(regions).variances()
+    variances = residuals.data.cluster_totals(means).pooled(regions).variances()
     is_known = np.isfinite(variances) & (pooled > 0)
     return (
         max(variances[is_known].sum() / pooled[is_known].sum(), 1) if is_known.any() else math.inf
@@ -163,9 +197,10 @@ def _design_effect(residuals: Residuals) -> float:
 
 
 def empty_region(residuals: Residuals) -> str | None:
+    """Look for zeros that are too many, or too close together, to have been observed."""
     if residuals.counts.all():
         return None
-    evidence, share = _largest_void(residuals)
+    evidence, share = _largest_empty_region(residuals)
     if evidence > _STRONG and evidence > _STRONG * _design_effect(residuals):
         found = (
             f"One region, with about {share:.0%} of the exposure, is empty: it has no events at all"
@@ -180,20 +215,28 @@ def empty_region(residuals: Residuals) -> str | None:
     )
 
 
-def too_even(residuals: Residuals) -> str | None:
+def underdispersion(residuals: Residuals) -> str | None:
+    """Look for values that vary less than Poisson counts, around the fit or between neighbours."""
     if residuals.are_events:
         return None
-    counts, dispersion = residuals.counts, residuals.dispersion
-    first, second = sampled(counts[:-1]), sampled(counts[1:])
-    totals, steps = first + second, second - first
-    size = np.count_nonzero(seen := totals > 0)
+    counts = residuals.counts
+    dispersion = residuals.dispersion
+    first = subsample(counts[:-1])
+    second = subsample(counts[1:])
+    totals = first + second
+    steps = second - first
+    seen = totals > 0
+    size = np.count_nonzero(seen)
     # Given their total, two neighbours differ at least as the two sides of a fair coin do.
-    spread = np.mean((steps[seen] ** 2 + 1 / 3) / totals[seen]) if size > 8 else 1.0
-    is_smooth = spread < 0.6 and special.chdtr(2 * size / 3, 2 * size / 3 * spread) < 2e-5
-    if not (is_smooth or _is_too_close(residuals)):
+    variance_factor = np.mean((steps[seen] ** 2 + 1 / 3) / totals[seen]) if size > 8 else 1.0
+    is_smooth = (
+        variance_factor < 0.6 and special.chdtr(2 * size / 3, 2 * size / 3 * variance_factor) < 2e-5
+    )
+    if not (is_smooth or _is_underdispersed(residuals)):
         return None
+    ratio = variance_factor if is_smooth else dispersion.value
     return (
-        f"The counts vary only {spread if is_smooth else dispersion.value:.2g} times as much as "
+        f"The counts vary only {ratio:.2g} times as much as "
         "Poisson counts do, so they may not be raw counts. Sorted or smoothed counts, means, rates "
         "and percentages give wrong errors. Pass the raw counts, each in its own cell."
     )

@@ -5,82 +5,97 @@ import math
 import numpy as np
 from scipy import special
 
-from ..model._estimating_equations import EstimatingEquations
-from ._residuals import Blocks, Residuals, sampled
+from ..compute._linear_algebra import TINY
+from ..uncertainty._estimating_equations import EstimatingEquations
+from ._residuals import Blocks, Residuals, subsample
 
 _TREND_BLOCKS = 20
-_UNLIKELY, _SIGMAS = 1e-4, 4.0
+_UNLIKELY = 1e-4
+_SIGMAS = 4.0
 # Variances that are too small by this factor make a test at 5 % reject about 8 %.
 _NOTABLE_RATIO = 1.2
 
 
 def trend(residuals: Residuals) -> str | None:
-    """Judge a slope by the spread of a few long blocks, so that correlation cannot pass for it."""
-    data, turns, model, law = residuals.data, residuals.turns, residuals.model, residuals.law
+    """Test for a linear trend in time, by a t test on the residuals of a few long blocks.
+
+    The blocks are long so that autocorrelation cannot pass for a trend.
+    """
+    data = residuals.data
+    turns = residuals.turns
     if turns is None:
         return None
-    jacobian = model.free_moves(law)
-    equations = EstimatingEquations.of_fit(data, law, model.orders, jacobian, by_moments=True)
-    (time,) = equations.efficient_columns((turns - turns.mean())[None])
-    means, gaps = residuals.means, residuals.counts - residuals.means
-    if (information := means @ time**2) < 1e-6 * data.n * turns.var():
-        return None  # A covariate is the trend.
-    count = min(_TREND_BLOCKS, data.clusters.count if data.clusters else _TREND_BLOCKS)
-    places = (turns - turns.min()) / np.ptp(turns) * (count - 1e-9)
-    blocks = np.unique(places.astype(int), return_inverse=True)[1]
-    sums, moves, totals = (np.bincount(blocks, part) for part in (gaps, means * time, means))
-    totals = np.maximum(totals, 1e-300)
-    if (dof := len(totals) - 2) < 3:
-        return None
-    slope = sums @ (moves / totals) / (information := moves @ (moves / totals))
-    spread = max(((sums - slope * moves) ** 2 / totals).sum() / dof, 1)
-    if 2 * special.stdtr(dof, -abs(slope) * math.sqrt(information / spread)) > _UNLIKELY:
-        return None
-    remedy = (
-        "trend=True"
-        if residuals.cells.dates
-        else "the time in covariates=, or use Counts.from_dates with trend=True"
+    jacobian = residuals.model.free_jacobian(residuals.law)
+    equations = EstimatingEquations.at(
+        data, residuals.law, residuals.model.orders, jacobian, by_moments=True
     )
+    (time,) = equations.efficient_columns((turns - turns.mean())[None])
+    means = residuals.means
+    if means @ time**2 < 1e-6 * data.n * turns.var():
+        return None  # A covariate is the trend.
+
+    n_blocks = min(_TREND_BLOCKS, data.clusters.count if data.clusters else _TREND_BLOCKS)
+    positions = (turns - turns.min()) / np.ptp(turns) * (n_blocks - 1e-9)
+    _, blocks = np.unique(positions.astype(int), return_inverse=True)
+    response = np.bincount(blocks, residuals.counts - means)
+    regressor = np.bincount(blocks, means * time)
+    variances = np.maximum(np.bincount(blocks, means), TINY)
+    dof = len(variances) - 2
+    if dof < 3:
+        return None
+    information = regressor @ (regressor / variances)
+    slope = response @ (regressor / variances) / information
+    dispersion = max(((response - slope * regressor) ** 2 / variances).sum() / dof, 1)
+    t = slope * math.sqrt(information / dispersion)
+    if 2 * special.stdtr(dof, -abs(t)) > _UNLIKELY:
+        return None
+    remedy = "the time in covariates=, or use Counts.from_dates with trend=True"
+    if residuals.cells.dates:
+        remedy = "trend=True"
     return (
         f"The counts have a trend of {slope:+.2%} in each turn of the circle, which moves the peak "
         f"and can make a false one. Pass {remedy}."
     )
 
 
-def _neighbours(blocks: Blocks) -> float:
-    """Return the correlation of neighbours, or 0 if chance could give it."""
-    scaled, beside = (
-        Blocks(*(sampled(part[rows]) for part in blocks)).scaled for rows in (np.s_[:-1], np.s_[1:])
+def _autocorrelation(blocks: Blocks) -> float:
+    """Return the correlation of neighbours' residuals, or 0 if chance could give it."""
+    first, second = (
+        Blocks(*(subsample(part[rows]) for part in blocks)).pearson_residuals
+        for rows in (np.s_[:-1], np.s_[1:])
     )
-    products = scaled * beside
+    products = first * second
     total = products.sum()
     # Measured against their own squares, the products need no law for the noise.
     is_clear = total > _SIGMAS * math.sqrt(products @ products)
-    return float(total / (scaled @ scaled)) if is_clear else 0
+    return float(total / (first @ first)) if is_clear else 0
 
 
-def _correlation(levels: list[Blocks]) -> float:
-    return max(map(_neighbours, levels))
+def _largest_autocorrelation(levels: list[Blocks]) -> float:
+    """Return the largest clear correlation of neighbours, over all the sizes of blocks."""
+    return max(map(_autocorrelation, levels))
 
 
 def correlation(residuals: Residuals) -> str | None:
+    """Look for neighbours whose residuals are correlated, where more orders do not explain that."""
     is_circle = residuals.data.d == 1
     if residuals.data.clusters or (is_circle and residuals.are_events):
         return None
-    if (strength := _correlation(residuals.levels)) < 0.1:
+    strength = _largest_autocorrelation(residuals.levels)
+    if strength < 0.1:
         return None
-    blocks, smooth, _ = residuals.further_orders
-    rest = blocks._replace(counts=blocks.counts - smooth)
+    before, after, _ = residuals.further_orders
     if is_circle:
-        levels = [rest.merged(2 * level) for level in range(len(residuals.levels))]
-        is_pattern = _correlation(levels) < 0.1
+        levels = [after.merged(2 * level) for level in range(len(residuals.levels))]
+        is_pattern = _largest_autocorrelation(levels) < 0.1
     else:
-        excess = [np.mean(one.scaled**2) - 1 for one in (blocks, rest)]
+        excess = [np.mean(one.pearson_residuals**2) - 1 for one in (before, after)]
         is_pattern = excess[1] < 0.2 * excess[0] and excess[0] > 0.5
     if is_pattern:
         return None
     examples = "large blocks of cells" if residuals.turns is None else "whole turns of the circle"
-    if dates := residuals.cells.dates:
+    dates = residuals.cells.dates
+    if dates:
         examples = "years" if dates.period == "year" else "weeks or months"
     return (
         f"Neighbouring cells vary together around the fit, with a correlation of up to "
@@ -95,13 +110,15 @@ def growing_variance(residuals: Residuals) -> str | None:
     The errors need the mean of the squared Pearson residuals with each cell weighted by its size,
     but Pearson's dispersion weighs all the cells alike.
     """
-    data, dispersion = residuals.data, residuals.dispersion
+    data = residuals.data
+    dispersion = residuals.dispersion
     if data.clusters or not (data.overdispersed or dispersion.is_overlooked):
         return None
     # A residual says little where under one event is expected.
     is_used = residuals.means >= 1
     counts, means, sizes = (
-        sampled(part[is_used]) for part in (residuals.counts, residuals.means, residuals.even)
+        subsample(part[is_used])
+        for part in (residuals.counts, residuals.means, residuals.null_means)
     )
     squares = (counts - means) ** 2 / means
     if len(squares) < 20 or np.ptp(sizes) < 0.2 * sizes.mean() or not np.ptp(squares):
@@ -121,12 +138,13 @@ def growing_variance(residuals: Residuals) -> str | None:
 
 
 def outliers(residuals: Residuals) -> str | None:
+    """Look for a few large counts that make up most of the overdispersion."""
     size = len(residuals.counts)
     is_overlooked = residuals.dispersion.is_overlooked and not residuals.data.clusters
     if residuals.are_events or size < 12 or not is_overlooked:
         return None
     cells = residuals.in_order
-    squares = cells.scaled**2
+    squares = cells.pearson_residuals**2
     # Where the fit is near 0, a single event has a large residual.
     is_far = cells.counts - cells.means > 6 * np.sqrt(np.maximum(cells.means, 1))
     few = np.sort(squares[is_far])[-max(size // 100, 1) :]
@@ -141,15 +159,17 @@ def outliers(residuals: Residuals) -> str | None:
     )
 
 
-def dispersion(residuals: Residuals) -> str | None:
-    found = residuals.dispersion
-    if residuals.data.clusters or not found.is_overlooked:
+def overdispersion(residuals: Residuals) -> str | None:
+    """Report a dispersion that the errors overlook, and whether more orders would explain it."""
+    dispersion = residuals.dispersion
+    if residuals.data.clusters or not dispersion.is_overlooked:
         return None
-    head = f"The counts vary {found.value:.3g} times as much around the fit as Poisson counts do. "
-    blocks, smooth, orders = residuals.further_orders
-    rest = blocks._replace(counts=blocks.counts - smooth)
-    taken = (blocks.scaled**2 - rest.scaled**2).sum()
-    if taken > 0.7 * (found.value - 1) * found.dof and len(orders) > residuals.model.highest_order:
+    ratio = dispersion.value
+    head = f"The counts vary {ratio:.3g} times as much around the fit as Poisson counts do. "
+    before, after, highest_order = residuals.further_orders
+    explained = (before.pearson_residuals**2 - after.pearson_residuals**2).sum()
+    excess = (dispersion.value - 1) * dispersion.dof
+    if explained > 0.7 * excess and highest_order > residuals.model.highest_order:
         return head + (
             "Most of that is a smooth pattern that the model lacks, which overdispersed=True would "
             "only hide: add orders to k."

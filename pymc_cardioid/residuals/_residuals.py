@@ -7,21 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._rows import TINY
-from ..compute._vectors import lengths, weighted_fit
+from ..compute._linear_algebra import TINY, explained_part, lengths
+from ..data._cell_counts import CellCounts
 from ..data._cells import Cells
-from ..data._observations import Observations
 from ..distribution._laws import Law
-from ..model._dispersion import Dispersion
-from ..model._door import FreeModel
+from ..model._model import FreeModel
 from ..sphere._grids import Arcs, Pixels
 from ..sphere._harmonics import harmonics
+from ..uncertainty._dispersion import Dispersion
 
 _ENOUGH = 6_000
 
 
-def sampled(values: np.ndarray) -> np.ndarray:
-    """Return a few thousand. An odd stride meets every place within a block."""
+def subsample(values: np.ndarray) -> np.ndarray:
+    """Return a few thousand of the values. An odd stride meets every place within a block."""
     return values[:: len(values) // _ENOUGH | 1]
 
 
@@ -31,17 +30,20 @@ class Blocks(NamedTuple):
     keys: np.ndarray
     counts: np.ndarray
     means: np.ndarray
-    even: np.ndarray  # the means under uniformity, with the same effects
+    null_means: np.ndarray  # the means under uniformity, with the same effects
 
     @property
-    def scaled(self) -> np.ndarray:
-        """The residuals, in Poisson errors."""
-        return (self.counts - self.means) / np.sqrt(np.maximum(self.means, 0.05 * self.even) + TINY)
+    def pearson_residuals(self) -> np.ndarray:
+        """The residuals over their Poisson standard deviations, with a floor on the variance."""
+        return (self.counts - self.means) / np.sqrt(
+            np.maximum(self.means, 0.05 * self.null_means) + TINY
+        )
 
     def merged(self, bits: int) -> "Blocks":
         """Add up the blocks whose keys differ only in so many last bits."""
         keys = self.keys >> bits
-        if (is_new := keys[1:] != keys[:-1]).all():
+        is_new = keys[1:] != keys[:-1]
+        if is_new.all():
             return self._replace(keys=keys)
         firsts = np.concatenate([[0], np.flatnonzero(is_new) + 1])
         if len(firsts) << bits == len(keys) and not (np.diff(firsts) - 2**bits).any():
@@ -52,11 +54,19 @@ class Blocks(NamedTuple):
         return Blocks(keys[firsts], *(np.add.reduceat(part, firsts) for part in self[1:]))
 
 
+class FurtherOrders(NamedTuple):
+    """Some blocks, before and after a smooth pattern is taken off their counts."""
+
+    before: Blocks
+    after: Blocks
+    highest_order: int  # of that pattern
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """What the checks share. Each part is computed when one of them first asks for it."""
 
-    data: Observations  # with the fitted effects in their exposure
+    data: CellCounts  # with the fitted effects as their offset
     cells: Cells
     model: FreeModel
     law: Law
@@ -64,19 +74,22 @@ class Residuals:
 
     @property
     def counts(self) -> np.ndarray:
+        """The count in each cell."""
         return self.data.values[0]
 
     @cached_property
-    def even(self) -> np.ndarray:
+    def null_means(self) -> np.ndarray:
+        """The mean count in each cell under uniformity, with the fitted effects."""
         return self.data.n * self.data.design(self.model.orders).shares
 
     @cached_property
     def means(self) -> np.ndarray:
+        """The fitted mean count in each cell."""
         design = self.data.design(self.model.orders)
-        return self.data.n * design.probabilities(self.law._repeated(1))[0]
+        return self.data.n * design.probabilities(self.law._as_batch())[0]
 
     @property
-    def spread(self) -> float:
+    def variance_factor(self) -> float:
         """The factor on Poisson variances that noise alone could have."""
         return max(np.nan_to_num(self.dispersion.value), 1.0)
 
@@ -88,7 +101,8 @@ class Residuals:
     @cached_property
     def turns(self) -> np.ndarray | None:
         """The time of each cell, if they run over more than a turn and a half."""
-        grid, dates = self.cells.grid, self.cells.dates
+        grid = self.cells.grid
+        dates = self.cells.dates
         if not isinstance(grid, Arcs):
             return None
         times = grid.starts / math.tau
@@ -101,7 +115,7 @@ class Residuals:
     def in_order(self) -> Blocks:
         """The cells, with neighbours after each other."""
         order, keys = self.cells.sequence
-        return Blocks(keys, *(part[order] for part in (self.counts, self.means, self.even)))
+        return Blocks(keys, *(part[order] for part in (self.counts, self.means, self.null_means)))
 
     @cached_property
     def levels(self) -> list[Blocks]:
@@ -128,23 +142,32 @@ class Residuals:
         return sums / np.maximum(lengths(sums), TINY)[:, None]
 
     @cached_property
-    def further_orders(self) -> tuple[Blocks, np.ndarray, tuple[int, ...]]:
-        """Some blocks, the part of their residuals that the next few orders explain, and those."""
-        highest, d = self.model.highest_order, self.data.d
-        level = self.level_of(768) if d == 2 else 0
-        blocks = self.levels[level]
-        room = len(blocks.keys) // 6 if d == 1 else math.isqrt(len(blocks.keys) // 4) - 1
-        orders = tuple(range(1, min(highest + (8 if d == 1 else 2), max(room, 1), 24 // d) + 1))
-        if d == 1:  # Powers cost far less than cosines.
-            powers = np.cumprod([self.centers(level) @ np.array([1, 1j])] * len(orders), axis=0)
-            waves = np.vstack([powers.real, powers.imag])
+    def further_orders(self) -> FurtherOrders:
+        """The regression of the residuals on the model's harmonics and a few more orders."""
+        d = self.data.d
+        if d == 1:
+            level = 0
+            resolved = len(self.levels[level].keys) // 6
+            wanted = min(self.model.highest_order + 8, 24)
         else:
-            waves = harmonics(self.centers(level), orders, axis=0)
-        return blocks, weighted_fit(waves, blocks.counts - blocks.means, blocks.even), orders
+            level = self.level_of(768)
+            resolved = math.isqrt(len(self.levels[level].keys) // 4) - 1
+            wanted = min(self.model.highest_order + 2, 12)
+        highest = min(wanted, max(resolved, 1))
+        if d == 1:  # Powers cost far less than cosines.
+            powers = np.cumprod([self.centers(level) @ np.array([1, 1j])] * highest, axis=0)
+            regressors = np.vstack([powers.real, powers.imag])
+        else:
+            regressors = harmonics(self.centers(level), tuple(range(1, highest + 1)), axis=0)
+        blocks = self.levels[level]
+        explained = explained_part(regressors, blocks.counts - blocks.means, blocks.null_means)
+        after = blocks._replace(counts=blocks.counts - explained)
+        return FurtherOrders(before=blocks, after=after, highest_order=highest)
 
     @property
     def pixels(self) -> Pixels | None:
         """The user's map, if the cells are one whose pixels nest."""
-        if self.are_events or not isinstance(grid := self.cells.grid, Pixels):
+        grid = self.cells.grid
+        if self.are_events or not isinstance(grid, Pixels):
             return None
         return grid if grid.nside.bit_count() == 1 else None

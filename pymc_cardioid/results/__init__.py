@@ -1,1 +1,1 @@
-"""Results: estimates and their errors, with no data and no optimiser."""
+"""Results: estimates and their uncertainty, with no data and no optimiser."""

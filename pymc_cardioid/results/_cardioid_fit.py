@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..distribution._frozen import FrozenCardioid
-from ..model._compiled_search import is_exhaustive
+from ..inputs._types import UnitLike
 from ..sphere._caps import Cap, Peak, format_angles, format_vector
+from ..sphere._direction_sets import is_exhaustive
 from ._fit import Fit, Interval
 
 _METHODS = {"ml": "maximum likelihood", "mm": "the method of moments", "gm": "Gegenbauer moments"}
@@ -30,6 +30,11 @@ class FitResult(Fit):
         Whether rho is at an end of its range, or is 0, so that mu is not identified.
     rho_untruncated : float
         A moment estimate before it was cut to the valid range. Otherwise the same as `rho`.
+
+    See Also
+    --------
+    fit : The function that returns it.
+    CountsFitResult, SeriesFitResult : The results for counts, and for a series.
 
     Examples
     --------
@@ -59,17 +64,17 @@ class FitResult(Fit):
 
     @property
     def coefficients(self) -> np.ndarray:
-        """Those of the order's harmonics, as in `FrozenSeries`, on the circle or S^2."""
+        """The coefficients of the order's harmonics, in the layout of `FrozenSeries`."""
         if self.distribution.d > 2 and self.k > 1:
             raise ValueError(
                 "Above order 1, coefficients are for the circle and S^2. Use mu and rho."
             )
-        return self.distribution._repeated(1).coefficients((self.k,))[0]
+        return self.distribution._as_batch().coefficients((self.k,))[0]
 
     @property
     def se_rho(self) -> float:
         """The asymptotic standard error of rho. NaN at the boundary."""
-        return math.sqrt(self._errors.rho_variances[0])
+        return math.sqrt(self._uncertainty.rho_variances[0])
 
     @property
     def se_mu(self) -> float:
@@ -77,21 +82,105 @@ class FitResult(Fit):
         return math.nan if self._mu_is_fixed else math.sqrt(self._require_estimated_mu().mean())
 
     def rho_interval(self, level: float = 0.95) -> Interval:
-        """Return the asymptotic confidence interval for rho, cut to the range of rho.
+        """Return Wald's confidence interval for rho, cut to the range of rho.
 
-        A weak signal lowers its coverage, and gets a warning. At the boundary both ends are NaN.
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            The ends ``low`` and ``high``. At the boundary both are NaN.
+
+        Warns
+        -----
+        UserWarning
+            If the signal is weak, so that the interval covers less often than its level.
+
+        See Also
+        --------
+        LikelihoodRatioResult.rho_interval : An interval that holds at any signal.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> print(pc.fit(x, k=2).rho_interval())
+        (0.2795, 0.6477)
         """
         return self._intervals(self._check_region(level, of_mu=False))[0]
 
     def mu_cap(self, level: float = 0.95) -> Cap:
-        """Return the asymptotic confidence region for mu.
+        """Return the confidence region for mu, from the normal limit of its estimator.
 
-        A weak signal lowers its coverage, and gets a warning. At the boundary its radius is NaN.
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Cap
+            The directions within some angle of the estimate. At the boundary that angle is NaN.
+
+        Raises
+        ------
+        ValueError
+            If mu was held fixed.
+
+        Warns
+        -----
+        UserWarning
+            If the signal is weak, so that the region covers less often than its level.
+
+        See Also
+        --------
+        LikelihoodRatioResult.mu_cap : A region that holds at any signal.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> print(f"{pc.fit(x, k=2).mu_cap().degrees:.1f}")
+        16.3
         """
         return self._caps(self._check_region(level, of_mu=True))[0]
 
-    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
-        """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
+    def peak(self, *, unit: UnitLike, level: float = 0.95) -> Peak:
+        """Return the first peak on the circle, with the ends of `mu_cap` as its interval.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Peak
+            The ``angle``, and the ends ``low`` and ``high`` of its confidence interval.
+
+        See Also
+        --------
+        mu_cap : The same region, as unit vectors.
+
+        Examples
+        --------
+        >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(2000, random_state=1)
+        >>> print(pc.fit(x).peak(unit=24))
+        5.893 +- 0.391 (5.502 to 6.284)
+        """
         return self.mu_cap(level).peak(unit=unit)
 
     def __repr__(self) -> str:
@@ -107,7 +196,8 @@ class FitResult(Fit):
                 lines[2] += (
                     f"   se {self.se_mu:.4f} rad   95% cap {self._caps(0.95)[0].degrees:.1f} deg"
                 )
-        if angles := format_angles(self.mu):
+        angles = format_angles(self.mu)
+        if angles:
             lines.append(f"          {angles}")
         return self._report(lines, self._notes())
 
@@ -133,9 +223,14 @@ class FitResult(Fit):
 class CountsFitResult(FitResult):
     """A cardioid fitted to `Counts`: a `FitResult` with a dispersion.
 
-    The errors come from the information under the exposure. Those of mu differ by direction:
-    ``se_mu`` is their root mean square, and ``mu_cap()`` is wide enough to hold its level. For
-    overdispersed or clustered counts the errors allow for that, and ``aic`` and ``bic`` are NaN.
+    The standard errors come from the Fisher information under the exposure. The error of mu differs
+    by direction: ``se_mu`` is its root mean square, and ``mu_cap()`` is wide enough to hold its
+    level. For overdispersed or clustered counts the errors allow for that, and ``aic`` and ``bic``
+    are NaN.
+
+    See Also
+    --------
+    FitResult : The attributes and methods that it inherits.
 
     Examples
     --------
@@ -147,7 +242,7 @@ class CountsFitResult(FitResult):
     @property
     def dispersion(self) -> float:
         """Pearson's chi-square over its degrees of freedom, with sparse cells pooled."""
-        return self._errors.dispersion.value
+        return self._uncertainty.dispersion.value
 
     @property
     def _subject(self) -> str:

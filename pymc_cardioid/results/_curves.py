@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from ..compute._vectors import lengths
-from ..distribution._batches import SeriesBatch
-from ..sphere._extremes import even_nodes
-from ..sphere._harmonics import Orders, expand, harmonics, moved_along, uphill
+from ..distribution._batches import in_layout_of
+from ..sphere._extremes import find_minima, uniform_nodes
+from ..sphere._harmonics import Orders, harmonics
 
 _NUMBERS_AT_ONCE = 2**20
 # Nodes for at least this order make an overlap good to 1e-5.
 _NODE_ORDER = {1: 16, 2: 8}
+
+
+class Extremes(NamedTuple):
+    """An extreme of each curve."""
+
+    points: np.ndarray  # (curves, d + 1)
+    values: np.ndarray  # (curves,)
 
 
 class Curves(NamedTuple):
@@ -24,46 +30,36 @@ class Curves(NamedTuple):
     orders: Orders
     d: int
 
-    def take(self, rows: Any) -> "Curves":
+    def take(self, rows: slice | np.ndarray | list[int]) -> "Curves":
         """Select curves."""
         return self._replace(coefficients=self.coefficients[rows])
 
     def blocks(self, x: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the values at unit vectors, for a few curves at a time."""
-        waves, step = harmonics(x, self.orders, axis=0), max(_NUMBERS_AT_ONCE // len(x), 1)
+        at_points = harmonics(x, self.orders, axis=0)
+        step = max(_NUMBERS_AT_ONCE // len(x), 1)
         for first in range(0, len(self.coefficients), step):
-            yield 1 + self.coefficients[first : first + step] @ waves
+            yield 1 + self.coefficients[first : first + step] @ at_points
 
-    def extremes(self, sign: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return where each curve is highest, or lowest for a sign of -1, and its value there."""
-        k = max(self.orders)
-        nodes = even_nodes(max(k, 4), self.d)
-        points = nodes[np.concatenate([(sign * one).argmax(axis=1) for one in self.blocks(nodes)])]
-
-        def heights(x: np.ndarray) -> np.ndarray:
-            return sign * np.vecdot(harmonics(x, self.orders), self.coefficients[:, None])
-
-        for _ in range(3):
-            here = expand(heights, points, k)
-            step = uphill(here.bend, here.slope)
-            step /= np.maximum(4 * k * lengths(step), 1)[:, None]
-            trial = moved_along(points, here.basis, step)
-            points = np.where(heights(trial[:, None]) > here.value[:, None], trial, points)
-        return points, np.maximum(1 + sign * heights(points[:, None])[:, 0], 0)
+    def extremes(self, sign: int) -> Extremes:
+        """Return the highest point of each curve, or the lowest for a sign of -1."""
+        minima = find_minima(-sign * self.coefficients, self.orders, self.d, is_thorough=False)
+        return Extremes(points=minima.points, values=np.maximum(1 - sign * minima.values, 0))
 
     def overlaps(self, other: "Curves") -> np.ndarray:
-        """Return the area under the lower of each pair of densities."""
+        """Return the coefficient of overlap of each pair: the area under the lower density."""
         return (1 - self.less(other).distances()).clip(0, 1)
 
     def less(self, other: "Curves") -> "Curves":
         """Return curves whose coefficients are the differences between these and the others'."""
         orders = tuple(sorted({*self.orders, *other.orders}))
-        first, second = (SeriesBatch(*one).coefficients(orders) for one in (self, other))
+        first = in_layout_of(orders, self.coefficients, self.orders, self.d)
+        second = in_layout_of(orders, other.coefficients, other.orders, self.d)
         return Curves(first - second, orders, self.d)
 
     def distances(self) -> np.ndarray:
-        """Return half of the L1 distance of each curve from the uniform one."""
-        nodes = even_nodes(max(*self.orders, _NODE_ORDER[self.d]), self.d)
+        """Return the total variation distance of each curve from the uniform one."""
+        nodes = uniform_nodes(max(*self.orders, _NODE_ORDER[self.d]), self.d)
         return np.concatenate([np.abs(block - 1).mean(axis=1) / 2 for block in self.blocks(nodes)])
 
 
@@ -106,6 +102,7 @@ def shortest_arc(estimate: float, draws: np.ndarray, level: float, turn: float) 
     places = np.sort((draws - estimate) % turn)
     count = min(math.ceil(round(level * (len(places) + 1), 9)), len(places))
     around = np.r_[places - turn, places]
-    lows, highs = around[: len(around) - count + 1].clip(max=0), around[count - 1 :].clip(min=0)
+    lows = around[: len(around) - count + 1].clip(max=0)
+    highs = around[count - 1 :].clip(min=0)
     best = np.argmin(highs - lows)
     return [estimate, estimate + lows[best], estimate + highs[best]]

@@ -6,26 +6,29 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..compute._stored import record
-from ..data._covariates import Covariates, listed
+from .._storage import record
+from ..covariates._regressors import Covariates, names_involved
 
 _MOST_PRINTED = 30
 
 
-@record("effects")
+@record("effects", renamed={"drift": "separation_direction"})
 class Effects(NamedTuple):
-    """In the user's units. Those with no finite estimate are `values` plus no end of `drift`."""
+    """The effects in the user's units, with an entry for each column of the covariates.
+
+    An effect with no finite estimate runs to infinity along `separation_direction`.
+    """
 
     names: tuple[str, ...]
     values: np.ndarray
-    drift: np.ndarray
+    separation_direction: np.ndarray
     is_finite: np.ndarray
     variances: np.ndarray
     dofs: np.ndarray
     baselines: tuple[str, ...] | None = None  # the first levels; None in results of format 3
 
     def unseen_levels(self, covariates: Covariates) -> list[str]:
-        """Return the levels of other counts that these effects lack, in their own covariates."""
+        """Return the levels in other counts' covariates for which no effect was fitted."""
         known = {*self.names, *(covariates.baselines if self.baselines is None else self.baselines)}
         categorical = {name.partition("[")[0] + "[" for name in self.names if name.endswith("]")}
         return [
@@ -35,19 +38,23 @@ class Effects(NamedTuple):
         ]
 
     def table(self) -> pd.DataFrame:
-        """Return the estimates, with Wald's 95 % intervals and p-values."""
-        limits = np.select([self.drift > 0, self.drift < 0], [np.inf, -np.inf], np.nan)
+        """Return the estimates, with Wald's 95 % intervals and p-values from Student's t."""
+        direction = self.separation_direction
+        limits = np.select([direction > 0, direction < 0], [np.inf, -np.inf], np.nan)
         estimates = np.where(self.is_finite, self.values, limits)
         errors = np.sqrt(np.where(self.is_finite, self.variances, np.nan))
         dofs = np.minimum(self.dofs, 1e12)
         margins = special.stdtrit(dofs, 0.975) * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             pvalues = 2 * special.stdtr(dofs, -np.abs(estimates) / errors)
-        columns = estimates, errors, estimates - margins, estimates + margins, pvalues
-        index = pd.Index(self.names, name="covariate", dtype=object)
-        return pd.DataFrame(
-            np.column_stack(columns), index, ["estimate", "se", "low", "high", "pvalue"]
-        )
+        columns = {
+            "estimate": estimates,
+            "se": errors,
+            "low": estimates - margins,
+            "high": estimates + margins,
+            "pvalue": pvalues,
+        }
+        return pd.DataFrame(columns, pd.Index(self.names, name="covariate", dtype=object))
 
     def lines(self) -> list[str]:
         """Return the table as a printed fit has it."""
@@ -68,17 +75,24 @@ class Effects(NamedTuple):
         return lines + [f"  ... and {rest} more in .effects"] * (rest > 0)
 
     def notes(self) -> list[str]:
-        """Say why any has no error."""
+        """Return a sentence for each reason why some effect has no standard error."""
         causes = {
             "has no finite estimate, since a level has no events": ~self.is_finite,
             "has no error, since one cluster alone tells it": self.is_finite
             & np.isnan(self.variances),
         }
         return [
-            f"the effect of {listed(self.names, 1.0 * flags)} {cause}."
+            f"the effect of {names_involved(self.names, 1.0 * flags)} {cause}."
             for cause, flags in causes.items()
             if flags.any()
         ]
 
 
-NO_EFFECTS = Effects((), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0), np.empty(0))
+NO_EFFECTS = Effects(
+    names=(),
+    values=np.empty(0),
+    separation_direction=np.empty(0),
+    is_finite=np.empty(0, bool),
+    variances=np.empty(0),
+    dofs=np.empty(0),
+)

@@ -1,22 +1,24 @@
-"""What every fit has: estimates and their variances, and so intervals, caps and a report."""
+"""What every fit has: estimates and their variances, and so Wald's intervals and a report."""
 
 import math
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from ..checks._arguments import check_level, warn
-from ..checks._limits import has_regions
-from ..compute._stored import Stored, record
+from .._storage import Stored, record
 from ..distribution._laws import Law
-from ..model._dispersion import Dispersion
-from ..model._jackknife import Clustering
+from ..inputs._arguments import check_level, warn
+from ..inputs._limits import has_regions
+from ..inputs._types import FloatOrArray
 from ..sphere._caps import Cap
 from ..sphere._symmetry import count_copies
+from ..uncertainty._dispersion import Dispersion
+from ..uncertainty._jackknife import ClusterDegreesOfFreedom
 from ._effects import NO_EFFECTS, Effects
 
 # A signal is weak if its likelihood ratio against uniformity has a p-value over this.
@@ -27,9 +29,21 @@ _ANGLES = (np.arange(64) + 0.5) * math.pi / 128
 class Interval(NamedTuple):
     """The ends of an interval, or arrays of them for a band.
 
+    Attributes
+    ----------
+    low, high : float or ndarray
+        The lower and the upper end.
+
+    See Also
+    --------
+    Cap : A region for a direction.
+
     Examples
     --------
-    >>> low, high = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2).rho_interval()
+    >>> x = pc.load_comets()[["x", "y", "z"]]
+    >>> low, high = pc.fit(x, k=2).rho_interval()
+    >>> print(f"{low:.2f} to {high:.2f}")
+    0.28 to 0.65
     """
 
     low: float
@@ -41,14 +55,25 @@ class Interval(NamedTuple):
         return f"({self.low:.4f}, {self.high:.4f})"
 
 
-def information_criteria(loglik: Any, n_parameters: Any, n: int) -> tuple[Any, Any]:
-    """Return AIC and BIC."""
-    return 2 * n_parameters - 2 * loglik, math.log(n) * n_parameters - 2 * loglik
+class InformationCriteria(NamedTuple):
+    """Akaike's and Schwarz's criteria. The smaller, the better the model."""
+
+    aic: FloatOrArray
+    bic: FloatOrArray
+
+
+def information_criteria(
+    loglik: FloatOrArray, n_parameters: FloatOrArray, n: int
+) -> InformationCriteria:
+    """Return the criteria of one model or of several, fitted to n events."""
+    return InformationCriteria(
+        aic=2 * n_parameters - 2 * loglik, bic=math.log(n) * n_parameters - 2 * loglik
+    )
 
 
 @record("finding")
-class Finding(NamedTuple):
-    """What the residuals suggest is wrong."""
+class Diagnosis(NamedTuple):
+    """What the residuals suggest is wrong with the data or the model."""
 
     cause: str
     message: str
@@ -64,38 +89,54 @@ class Finding(NamedTuple):
         return textwrap.fill(f"{self.message} [{self.cause}]", 92, subsequent_indent=" " * 8)
 
 
-@record("errors")
-class Errors(NamedTuple):
-    """The uncertainty of each term of a law. A variance is NaN where it is undefined."""
+@record("errors", renamed={"finding": "diagnosis"})
+class Uncertainty(NamedTuple):
+    """The uncertainty of each term of a fitted law. A variance is NaN where it is undefined.
+
+    Attributes
+    ----------
+    rho_variances : ndarray, shape (terms,)
+    rho_ranges : ndarray, shape (terms, 2)
+        The bounds to which an interval for rho is cut.
+    mu_variances : ndarray, shape (terms, d), or None
+        The variances along the principal axes of mu's tangent plane, or None if mu is known.
+    dispersion : Dispersion
+    n_parameters : int
+        The number of free parameters, with the covariates' effects.
+    is_weak : bool
+        Whether the pattern cannot be told from uniformity, so that Wald's regions fail.
+    clustering : ClusterDegreesOfFreedom or None
+    diagnosis : Diagnosis or None
+    """
 
     rho_variances: np.ndarray
-    rho_ranges: np.ndarray  # (terms, 2)
-    mu_variances: np.ndarray | None  # (terms, d) along the principal axes; None if mu is known
+    rho_ranges: np.ndarray
+    mu_variances: np.ndarray | None
     dispersion: Dispersion
     n_parameters: int
     is_weak: bool
-    clustering: Clustering | None = None
-    finding: Finding | None = None
+    clustering: ClusterDegreesOfFreedom | None = None
+    diagnosis: Diagnosis | None = None
 
     def quantile(self, level: float, df: int) -> float:
-        """Return that of chi-square, widened if the variances were estimated."""
+        """Return the critical value of a Wald statistic with df degrees of freedom."""
         return (self.clustering or self.dispersion).quantile(level, df)
 
 
-def _cap_radius(variances: np.ndarray, level: float, errors: Errors) -> float:
+def _cap_radius(variances: np.ndarray, level: float, uncertainty: Uncertainty) -> float:
     """Return the radius that holds a normal error with these principal variances so often."""
     if not variances.max() > variances.min():
-        return math.sqrt(errors.quantile(level, len(variances)) * variances.max())
-    along = variances[0] * np.cos(_ANGLES) ** 2 + variances[1] * np.sin(_ANGLES) ** 2
+        return math.sqrt(uncertainty.quantile(level, len(variances)) * variances.max())
+    along_angles = variances[0] * np.cos(_ANGLES) ** 2 + variances[1] * np.sin(_ANGLES) ** 2
     # Along each angle the squared error is that variance times a chi-square of 2 degrees.
-    plain = Dispersion().quantile(level, 2)
+    chi_square = Dispersion().quantile(level, 2)
     square = optimize.brentq(
-        lambda square: np.exp(-square / (2 * along)).mean() - (1 - level),
-        0.99 * plain * variances.min(),
-        1.01 * plain * variances.max(),
+        lambda square: np.exp(-square / (2 * along_angles)).mean() - (1 - level),
+        0.99 * chi_square * variances.min(),
+        1.01 * chi_square * variances.max(),
         xtol=1e-300,
     )
-    return math.sqrt(square * errors.quantile(level, 2) / plain)
+    return math.sqrt(square * uncertainty.quantile(level, 2) / chi_square)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,21 +147,24 @@ class Fit(Stored):
     n: int
     loglik: float
     at_boundary: bool
-    _errors: Errors
+    _uncertainty: Uncertainty
     _effects: Effects | None = field(default=None, kw_only=True)
+
+    _renamed_fields: ClassVar[Mapping[str, str]] = {"_errors": "_uncertainty"}
 
     @property
     def effects(self) -> pd.DataFrame:
-        """By covariate: ``estimate``, ``se``, ``low`` and ``high`` at 95 %, and ``pvalue``.
+        """The covariates' effects, as a data frame with a row for each.
 
-        One unit of a covariate multiplies the rate by ``exp(estimate)``.
+        Its columns are ``estimate``, ``se``, the ends ``low`` and ``high`` of Wald's 95 % interval,
+        and ``pvalue``. One unit of a covariate multiplies the rate by ``exp(estimate)``.
         """
         return (self._effects or NO_EFFECTS).table()
 
     @property
     def n_clusters(self) -> int | None:
         """The number of clusters that the errors come from, or None."""
-        return self._errors.clustering.n_clusters if self._errors.clustering else None
+        return self._uncertainty.clustering.n_clusters if self._uncertainty.clustering else None
 
     @property
     def aic(self) -> float:
@@ -128,51 +172,60 @@ class Fit(Stored):
 
         Each effect adds one. It is NaN for overdispersed or clustered counts.
         """
-        return self._criteria[0]
+        return self._criteria.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the same count of parameters as `aic`."""
-        return self._criteria[1]
+        return self._criteria.bic
 
     @property
-    def _criteria(self) -> tuple[float, float]:
-        is_quasi = self._errors.dispersion.is_allowed_for or self._errors.clustering
+    def _criteria(self) -> InformationCriteria:
+        is_quasi = self._uncertainty.dispersion.is_allowed_for or self._uncertainty.clustering
         loglik = math.nan if is_quasi else self.loglik
-        return information_criteria(loglik, self._errors.n_parameters, self.n)
+        return information_criteria(loglik, self._uncertainty.n_parameters, self.n)
 
     @property
     def _mu_is_fixed(self) -> bool:
-        return self._errors.mu_variances is None
+        return self._uncertainty.mu_variances is None
 
     @property
     def _has_regions(self) -> bool:
         """Whether a likelihood-ratio test of this model has regions for a weak signal."""
         law = self.distribution
-        return isinstance(law.k, int) and has_regions(law.k, law.d) and not self._errors.clustering
+        return (
+            isinstance(law.k, int)
+            and has_regions(law.k, law.d)
+            and not self._uncertainty.clustering
+        )
 
     def _intervals(self, level: float) -> list[Interval]:
-        errors, rho = self._errors, np.atleast_1d(self.distribution.rho)
-        margins = np.sqrt(errors.quantile(level, 1) * errors.rho_variances)
-        ends = np.clip([rho - margins, rho + margins], *errors.rho_ranges.T)
+        """Return Wald's interval for each term's rho, cut to its range."""
+        uncertainty = self._uncertainty
+        rho = np.atleast_1d(self.distribution.rho)
+        margins = np.sqrt(uncertainty.quantile(level, 1) * uncertainty.rho_variances)
+        ends = np.clip([rho - margins, rho + margins], *uncertainty.rho_ranges.T)
         return [Interval(*pair) for pair in ends.T.tolist()]
 
     def _caps(self, level: float) -> list[Cap]:
-        law, caps = self.distribution, []
+        """Return the cap around each term's mu that holds its normal error at this level."""
+        law = self.distribution
         orders = law.k if isinstance(law.k, tuple) else (law.k,)
-        terms = orders, np.atleast_2d(law.mu), self._require_estimated_mu()
-        for k, mu, variances in zip(*terms, strict=True):
-            radius = _cap_radius(variances, level, self._errors)
-            caps.append(Cap(mu, math.cos(np.minimum(radius, math.pi / count_copies(k, law.d))), k))
+        terms = zip(orders, np.atleast_2d(law.mu), self._require_estimated_mu(), strict=True)
+        caps = []
+        for k, mu, variances in terms:
+            radius = _cap_radius(variances, level, self._uncertainty)
+            whole_sphere = math.pi / count_copies(k, law.d)
+            caps.append(Cap(center=mu, cosine=math.cos(np.minimum(radius, whole_sphere)), k=k))
         return caps
 
     def _require_estimated_mu(self) -> np.ndarray:
-        """Return its variances."""
-        if self._errors.mu_variances is None:
+        """Return the variances of mu, or raise an error if mu was held fixed."""
+        if self._uncertainty.mu_variances is None:
             raise ValueError(
                 "mu was held fixed, so it has no region. Leave out mu= to estimate it."
             )
-        return self._errors.mu_variances
+        return self._uncertainty.mu_variances
 
     def _check_region(self, level: float, *, of_mu: bool) -> float:
         """Return the level, with a warning if a region may not hold it."""
@@ -183,7 +236,7 @@ class Fit(Stored):
         return level
 
     def _warn_if_weak(self) -> None:
-        if self._errors.is_weak:
+        if self._uncertainty.is_weak:
             remedy = "Report the p-value of pc.likelihood_ratio_test instead."
             if self._has_regions:
                 remedy = "Use the regions of pc.likelihood_ratio_test, which hold at any signal."
@@ -195,7 +248,9 @@ class Fit(Stored):
             )
 
     def _report(self, lines: list[str], notes: list[str]) -> str:
-        errors, effects = self._errors, self._effects
+        """Join a subclass's lines and notes with those that every fit prints."""
+        uncertainty = self._uncertainty
+        effects = self._effects
         criteria = "" if math.isnan(self.aic) else f"   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
         lines = [
             *lines,
@@ -203,19 +258,19 @@ class Fit(Stored):
             f"  loglik  {self.loglik:.2f}{criteria}",
         ]
         notes = [*notes, *(effects.notes() if effects else [])]
-        if not math.isnan(errors.dispersion.value):
-            lines.append(f"  dispersion {errors.dispersion}")
-        if errors.clustering:
-            lines.append(f"  errors  by the jackknife over {errors.clustering}")
-            if not self.at_boundary and np.isnan(errors.rho_variances).any():
+        if not math.isnan(uncertainty.dispersion.value):
+            lines.append(f"  dispersion {uncertainty.dispersion}")
+        if uncertainty.clustering:
+            lines.append(f"  errors  by the jackknife over {uncertainty.clustering}")
+            if not self.at_boundary and np.isnan(uncertainty.rho_variances).any():
                 notes.append("one cluster alone tells part of the pattern, so that has no error.")
-        if errors.finding and not errors.finding.blames_overdispersion:
-            notes.append(errors.finding.note)
-        elif errors.dispersion.is_overlooked and not errors.clustering:
+        if uncertainty.diagnosis and not uncertainty.diagnosis.blames_overdispersion:
+            notes.append(uncertainty.diagnosis.note)
+        elif uncertainty.dispersion.is_overlooked and not uncertainty.clustering:
             notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")
-        if errors.is_weak and not self._has_regions:
+        if uncertainty.is_weak and not self._has_regions:
             notes.append("rho cannot be told from 0. For a p-value, use pc.likelihood_ratio_test.")
-        elif errors.is_weak:
+        elif uncertainty.is_weak:
             notes.append(
                 "rho cannot be told from 0. For a p-value, an upper limit and regions\n"
                 "        that hold at a weak signal, use pc.likelihood_ratio_test."

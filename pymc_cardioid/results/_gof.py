@@ -1,23 +1,22 @@
-"""The result of a bootstrap test."""
+"""The result of a bootstrap test of fit."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..checks._arguments import check_level, warn
-from ..compute._stored import Stored
+from .._storage import Stored
 from ..distribution._laws import Law
-from ..model._dispersion import Dispersion
-from ..model._jackknife import Clustering
+from ..inputs._arguments import check_level, warn
+from ..inputs._types import UnitLike
 from ..sphere._caps import Cap, Peak, format_angles
 from ..sphere._symmetry import nearest_cosine, sign_matters
+from ..uncertainty._dispersion import Dispersion
+from ..uncertainty._jackknife import ClusterDegreesOfFreedom
 from ._cardioid_fit import FitResult
 from ._fit import Interval
-from ._series_fit import SeriesFitResult
+from ._series_fit import AnyFit
 
-AnyFit = FitResult | SeriesFitResult
 WEIGHT_NAMES = {"ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
 _POISSON = Dispersion()
 
@@ -31,19 +30,25 @@ def describe_law(law: Law) -> str:
 
 
 def describe_resampling(
-    binned: bool, dispersion: Dispersion, clustering: Clustering | None, fit: AnyFit | None
+    binned: bool,
+    dispersion: Dispersion,
+    clustering: ClusterDegreesOfFreedom | None,
+    fit: AnyFit | None,
 ) -> str:
     """Return the further lines, if any, about how the data were resampled."""
-    lines = "\n  The points were binned in a few thousand cells; binned=False avoids that." * binned
+    lines = []
+    if binned:
+        lines.append("The points were binned in a few thousand cells; binned=False avoids that.")
     if clustering:
-        lines += f"\n  The resamples flip the signs of {clustering}."
+        lines.append(f"The resamples flip the signs of {clustering}.")
     elif dispersion.is_allowed_for:
-        lines += f"\n  The resamples allow for a dispersion of {dispersion.value:.3f}."
-    if fit and (finding := fit._errors.finding) and not finding.blames_overdispersion:
-        lines += f"\n  Note: {finding.note}"
+        lines.append(f"The resamples allow for a dispersion of {dispersion.value:.3f}.")
+    diagnosis = fit._uncertainty.diagnosis if fit else None
+    if diagnosis and not diagnosis.blames_overdispersion:
+        lines.append(f"Note: {diagnosis.note}")
     elif dispersion.is_overlooked and not clustering:
-        lines += f"\n  The dispersion is {dispersion.value:.3f}: see overdispersed=True."
-    return lines
+        lines.append(f"The dispersion is {dispersion.value:.3f}: see overdispersed=True.")
+    return "".join(f"\n  {line}" for line in lines)
 
 
 def _tail_rank(share: float, n_resamples: int) -> int:
@@ -74,6 +79,11 @@ class GofResult(Stored):
     binned : bool
         Whether the points were counted in cells for the statistic.
 
+    See Also
+    --------
+    gof_test, uniformity_test : The functions that return it.
+    plot_null_distribution : Show the statistic beside those of the resamples.
+
     Examples
     --------
     >>> result = pc.gof_test(pc.load_comets()[["x", "y", "z"]], k=2, sign=1, rng=1)
@@ -93,25 +103,116 @@ class GofResult(Stored):
     _resampled_rho: np.ndarray
     binned: bool = False
     _dispersion: Dispersion = _POISSON
-    _clustering: Clustering | None = None
+    _clustering: ClusterDegreesOfFreedom | None = None
 
     def rho_interval(self, level: float = 0.95) -> Interval:
-        """Return the percentile bootstrap interval for rho."""
+        """Return the percentile bootstrap interval for rho, from the test's own refits.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            The ends ``low`` and ``high``.
+
+        Raises
+        ------
+        ValueError
+            If no cardioid was refitted: for a simple null, a series, or clusters.
+
+        Warns
+        -----
+        UserWarning
+            If the signal is weak, the resamples are too few, or some fit the other sign of rho.
+
+        See Also
+        --------
+        FitResult.rho_interval, LikelihoodRatioResult.rho_interval : Other intervals for rho.
+
+        References
+        ----------
+        A. C. Davison and D. V. Hinkley (1997), Bootstrap Methods and their Application, Cambridge
+        University Press.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> low, high = pc.gof_test(x, k=2, sign=1, rng=1).rho_interval()
+        >>> print(f"{low:.1f} to {high:.1f}")
+        0.3 to 0.7
+        """
         self._check_regions()
         rho = np.sort(self._resampled_rho)
         rank = _tail_rank((1 - check_level(level)) / 2, len(rho))
         return Interval(*sorted([float(rho[rank - 1]), float(rho[-rank])]))
 
     def mu_cap(self, level: float = 0.95) -> Cap:
-        """Return the percentile bootstrap region for mu."""
+        """Return the percentile bootstrap region for mu, from the test's own refits.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Cap
+            The smallest cap around the estimate that holds this share of the refits.
+
+        Raises
+        ------
+        ValueError
+            If no mu was refitted: for a simple null, a known mu, a series, or clusters.
+
+        See Also
+        --------
+        FitResult.mu_cap, LikelihoodRatioResult.mu_cap : Other regions for mu.
+
+        References
+        ----------
+        E. García-Portugués (2026), "On the spherical cardioid distribution and its
+        goodness-of-fit", arXiv:2601.16095.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> print(pc.gof_test(x, k=2, sign=1, rng=1).mu_cap().contains([0, 0, 1]))
+        True
+        """
         fit = self._check_regions()
         fit._require_estimated_mu()
         cosines = np.sort(nearest_cosine(self._resampled_mu, fit.mu, fit.k))
         rank = _tail_rank(1 - check_level(level), len(cosines))
         return Cap(fit.mu, float(cosines[rank - 1]), fit.k)
 
-    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
-        """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
+    def peak(self, *, unit: UnitLike, level: float = 0.95) -> Peak:
+        """Return the first peak on the circle, with the ends of `mu_cap` as its interval.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Peak
+            The ``angle``, and the ends ``low`` and ``high`` of its confidence interval.
+
+        See Also
+        --------
+        mu_cap : The same region, as unit vectors.
+
+        Examples
+        --------
+        >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(300, random_state=1)
+        >>> round(pc.gof_test(x, k=1, rng=1).peak(unit=24).angle)
+        7
+        """
         return self.mu_cap(level).peak(unit=unit)
 
     def __repr__(self) -> str:
@@ -127,6 +228,7 @@ class GofResult(Stored):
         ) + describe_resampling(self.binned, self._dispersion, self._clustering, self.fit)
 
     def _check_regions(self) -> FitResult:
+        """Return the fit, or raise an error if the resamples give no percentile regions."""
         if self.fit is None:
             raise ValueError(
                 "A test of a simple null estimates nothing, so it has no regions. "

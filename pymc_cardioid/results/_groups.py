@@ -1,20 +1,21 @@
 """The result of comparing groups."""
 
 import textwrap
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..compute._stored import Stored
+from .._storage import Stored
 from ._ensemble import Ensemble
-from ._gof import AnyFit
+from ._series_fit import AnyFit
 
 BY_FITS = "a comparison of the fitted coefficients"
 
 
 def _assumption(method: str) -> str:
+    """Return the sentence that says what a method of comparison takes on trust."""
     if not method.startswith(BY_FITS):
         return "This holds whatever pattern the groups share."
     return (
@@ -40,6 +41,10 @@ class GroupComparison(Stored):
     is_bound : bool
         Whether the p-value is only an upper bound.
 
+    See Also
+    --------
+    compare_groups : The function that returns it.
+
     Examples
     --------
     >>> early, late = (pc.spherical_cardioid(mu, 0.5).rvs(300, 1) for mu in ([1, 0], [0, 1]))
@@ -51,14 +56,17 @@ class GroupComparison(Stored):
     pvalue: float
     method: str
     null_distribution: np.ndarray
-    fits: dict[Any, AnyFit]
-    ensembles: dict[Any, Ensemble]
+    fits: dict[Hashable, AnyFit]
+    ensembles: dict[Hashable, Ensemble]
     is_bound: bool
-    _pairs: dict[tuple[Any, Any], tuple[float, float]]
+    _pairs: dict[tuple[Hashable, Hashable], tuple[float, float]]
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """By two names: ``pvalue``, with Holm's allowance for all the pairs, and ``overlap``."""
+        """A data frame with a row for each pair of groups: ``pvalue`` and ``overlap``.
+
+        The p-values have Holm's adjustment for the number of pairs.
+        """
         index = pd.MultiIndex.from_tuples(list(self._pairs), names=["first", "second"])
         return pd.DataFrame(list(self._pairs.values()), index, ["pvalue", "overlap"])
 

@@ -5,46 +5,65 @@ import math
 import numpy as np
 
 from ..distribution._series import FrozenSeries
+from ..sphere._caps import Peak
 from ..sphere._coordinates import circle_angles, circle_points
-from ..sphere._extremes import lowest_points
+from ..sphere._extremes import find_minima
 from ..sphere._harmonics import harmonics
 
-_NODES_PER_WAVE, _MOST_NODES = 64, 2048
+_NODES_PER_WAVE = 64
+_MOST_NODES = 2048
 # Further nodes close in on each mode, since a clear peak's interval is finer than the grid.
 _CLOSER = np.geomspace(1e-6, 1, 21)
 _REFINEMENTS = 4
 
 
-def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> tuple[float, ...]:
-    """Return its angle, and the arc of the points that none exceeds by `critical` errors."""
-    beta, orders, period = law.coefficients, law.k, math.tau / math.gcd(*law.k)
-    top = float(circle_angles(lowest_points(-beta, orders, 1)[0][0])) % period % period
+def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> Peak:
+    """Return the curve's highest point and its confidence arc, in radians.
+
+    An angle is kept unless the curve is higher at some other angle by over `critical` standard
+    errors of the difference. `cov` is the covariance of the law's coefficients.
+    """
+    beta = law.coefficients
+    orders = law.k
+    period = math.tau / math.gcd(*orders)
+    top = float(circle_angles(find_minima(-beta, orders, 1).points[0])) % period % period
     if np.isnan(cov).any():
-        return top, math.nan, math.nan
-    count = min(_NODES_PER_WAVE * max(orders) // math.gcd(*orders), _MOST_NODES)
-    near = period / count * _CLOSER
-    offsets = np.r_[0, near[:-1], np.arange(1, count) * period / count, period - near[-2::-1]]
-    rivals = harmonics(circle_points(top + offsets), orders)
+        return Peak(angle=top, low=math.nan, high=math.nan)
+
+    # All angles below are offsets from the top, within one period.
+    n_nodes = min(_NODES_PER_WAVE * max(orders) // math.gcd(*orders), _MOST_NODES)
+    near = period / n_nodes * _CLOSER
+    grid = np.r_[0, near[:-1], np.arange(1, n_nodes) * period / n_nodes, period - near[-2::-1]]
+    on_grid = harmonics(circle_points(top + grid), orders)
+    with_neighbours = np.array([0, -1e-4, 1e-4]) * period / n_nodes
 
     def are_kept(offsets: np.ndarray) -> np.ndarray:
-        kept, beside = [], np.array([0, -1e-4, 1e-4]) * period / count
-        for waves in harmonics(circle_points(top + offsets[:, None] + beside), orders):
-            gaps = np.concatenate([rivals, waves]) - waves[0]
-            errors = np.sqrt(np.abs(np.vecdot(gaps @ cov, gaps)))
-            kept.append((gaps @ beta <= critical * errors + 1e-13).all())
+        """Test each offset against the grid, and against its own two neighbours."""
+        kept = []
+        for around in harmonics(circle_points(top + offsets[:, None] + with_neighbours), orders):
+            contrasts = np.concatenate([on_grid, around]) - around[0]
+            standard_errors = np.sqrt(np.abs(np.vecdot(contrasts @ cov, contrasts)))
+            kept.append((contrasts @ beta <= critical * standard_errors + 1e-13).all())
         return np.array(kept)
 
-    kept = np.flatnonzero(np.r_[True, are_kept(offsets[1:]), True])
-    if len(kept) > len(offsets):
-        return top, top - period / 2, top + period / 2
-    offsets = np.r_[offsets, period]
-    widest = np.argmax(np.diff(offsets[kept]) * (np.diff(kept) > 1))
-    ends = []
-    for last, step in ((kept[widest + 1], -1), (kept[widest], 1)):
-        inside, outside = offsets[last], offsets[last + step]
+    def border(inside: float, outside: float) -> float:
+        """Return the last offset that is kept, between one that is and one that is not."""
         for _ in range(_REFINEMENTS):
             between = np.linspace(inside, outside, 9)
-            first_out = np.r_[True, are_kept(between[1:-1]), False].argmin()
-            inside, outside = between[first_out - 1 : first_out + 1]
-        ends.append(float(inside))
-    return top, top + ends[0] - period, top + ends[1]
+            first_rejected = np.r_[True, are_kept(between[1:-1]), False].argmin()
+            inside, outside = between[first_rejected - 1 : first_rejected + 1]
+        return float(inside)
+
+    offsets = np.r_[grid, period]
+    kept = np.flatnonzero(np.r_[True, are_kept(grid[1:]), True])
+    if len(kept) == len(offsets):
+        return Peak(angle=top, low=top - period / 2, high=top + period / 2)
+    # The arc is all but the widest stretch that is rejected.
+    widest = np.argmax(np.diff(offsets[kept]) * (np.diff(kept) > 1))
+    before = kept[widest]
+    after = kept[widest + 1]
+    return Peak(
+        angle=top,
+        low=top + border(offsets[after], offsets[after - 1]) - period,
+        high=top + border(offsets[before], offsets[before + 1]),
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..compute._stored import Stored, record
+from .._storage import Stored, record
 from ._gof import WEIGHT_NAMES
 
 # The covariance behind the limit law is simulated, so smaller p-values are only rough.

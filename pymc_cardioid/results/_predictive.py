@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute._stored import Stored
+from .._storage import Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,6 +15,10 @@ class PredictiveCheck(Stored):
     ----------
     observed, replicated : ndarray
         For each posterior draw, the discrepancy of the data, and that of a replicate.
+
+    See Also
+    --------
+    posterior_gof_test : A test whose p-value is calibrated.
 
     Examples
     --------

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..checks._angles import check_turn
-from ..checks._arguments import check_level, warn
 from ..distribution._series import FrozenSeries
+from ..inputs._angles import check_turn
+from ..inputs._arguments import check_level, warn
+from ..inputs._types import UnitLike
 from ..sphere._caps import Cap, Peak, format_angles
 from ..sphere._harmonics import Orders
+from ._cardioid_fit import FitResult
 from ._fit import WEAK_LEVEL, Fit, Interval
 from ._peak import highest_point
 
@@ -33,6 +34,11 @@ class SeriesFitResult(Fit):
         one for each order.
     at_boundary : bool
         Whether the density touches 0. The covariance and the standard errors are then NaN.
+
+    See Also
+    --------
+    fit : The function that returns it.
+    bootstrap_fit : Intervals for anything that is read off the curve.
 
     Examples
     --------
@@ -66,45 +72,129 @@ class SeriesFitResult(Fit):
     @property
     def se_rho(self) -> np.ndarray:
         """The asymptotic standard error of each rho."""
-        return np.sqrt(self._errors.rho_variances)
+        return np.sqrt(self._uncertainty.rho_variances)
 
     @property
     def dispersion(self) -> float:
         """For counts, Pearson's chi-square over its degrees of freedom. NaN for points."""
-        return self._errors.dispersion.value
+        return self._uncertainty.dispersion.value
 
     @property
     def terms(self) -> pd.DataFrame:
-        """By order: ``rho``, ``se_rho``, and the ``pvalue`` of dropping it.
+        """A data frame with a row for each order: ``rho``, ``se_rho`` and ``pvalue``.
 
-        That is of the likelihood ratio, or of the clusters' scores.
+        The p-value tests that the order can be dropped, by the likelihood ratio, or with clusters
+        by their scores.
         """
         columns = {"rho": self.rho, "se_rho": self.se_rho, "pvalue": self._pvalues}
         return pd.DataFrame(columns, pd.Index(self.k, name="order"))
 
     def rho_interval(self, level: float = 0.95) -> list[Interval]:
-        """Return the asymptotic interval of each rho, with a warning if a term is weak."""
+        """Return Wald's confidence interval for each order's rho.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        list of Interval
+            One for each order. At the boundary the ends are NaN.
+
+        Warns
+        -----
+        UserWarning
+            If a term is weak, so that its interval covers less often than its level.
+
+        See Also
+        --------
+        terms : The estimates, their standard errors and their p-values.
+
+        Examples
+        --------
+        >>> law = pc.spherical_cardioid([[1, 0], [0, 1]], [0.5, 0.3], k=(1, 2))
+        >>> print(*pc.fit(law.rvs(5000, random_state=1), k=(1, 2)).rho_interval())
+        (0.4670, 0.5323) (0.2771, 0.3479)
+        """
         return self._intervals(self._check_region(level, of_mu=False))
 
     def mu_cap(self, level: float = 0.95) -> list[Cap]:
-        """Return the asymptotic region of each mu. Above order 1 on S^2 its radius is NaN."""
+        """Return the confidence region for each order's mu, by the delta method.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        list of Cap
+            One for each order. Above order 1 on S^2 a term has no axis, and the radius is NaN.
+
+        Raises
+        ------
+        ValueError
+            If mu was held fixed.
+
+        See Also
+        --------
+        peak : The highest point of the whole curve.
+
+        Examples
+        --------
+        >>> law = pc.spherical_cardioid([[1, 0], [0, 1]], [0.5, 0.3], k=(1, 2))
+        >>> caps = pc.fit(law.rvs(5000, random_state=1), k=(1, 2)).mu_cap()
+        >>> [round(cap.degrees, 1) for cap in caps]
+        [4.8, 3.3]
+        """
         return self._caps(self._check_region(level, of_mu=True))
 
-    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
-        """Return the highest point of the whole curve on the circle, in the data's unit.
+    def peak(self, *, unit: UnitLike, level: float = 0.95) -> Peak:
+        """Return the highest point of the whole curve on the circle, with its confidence interval.
 
-        Its interval is the shortest arc that holds every point that is not clearly lower than some
-        other. So it spans two modes of nearly equal height, and need not be symmetric.
+        The interval inverts Wald tests. It is the shortest arc that holds every point that is not
+        clearly lower than some other. So it spans two modes of nearly equal height, and need not be
+        symmetric.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Peak
+            The ``angle``, and the ends ``low`` and ``high`` of its confidence interval.
+
+        Raises
+        ------
+        ValueError
+            If the data lie on S^2.
+
+        See Also
+        --------
+        Ensemble.summary : The peak, the trough and their ratio, from a bootstrap.
+
+        Examples
+        --------
+        >>> law = pc.spherical_cardioid([[1, 0], [0, 1]], [0.5, 0.3], k=(1, 2))
+        >>> fit = pc.fit(law.rvs(5000, random_state=1), k=(1, 2))
+        >>> print(f"{fit.peak(unit=24).angle:.1f}")
+        19.7
         """
         if self.distribution.d != 1:
             raise ValueError("A peak is an angle on the circle. On S^2, use mu and mu_cap().")
-        turn, quantile = check_turn(unit), self._errors.quantile(check_level(level), 1)
+        turn = check_turn(unit)
+        quantile = self._uncertainty.quantile(check_level(level), 1)
         super()._warn_if_weak()  # A weak term does no harm, where the whole curve is clear.
-        angles = highest_point(self.distribution, self._curve_cov, math.sqrt(quantile))
-        return Peak(*(angle * turn.length / math.tau for angle in angles))
+        in_radians = highest_point(self.distribution, self._curve_cov, math.sqrt(quantile))
+        return Peak(*(angle * turn.length / math.tau for angle in in_radians))
 
     def __repr__(self) -> str:
-        are_points = math.isnan(self.dispersion) and not self._errors.clustering
+        are_points = math.isnan(self.dispersion) and not self._uncertainty.clustering
         subject = "points" if are_points else "events in cells"
         lines = [
             f"Series of orders {self.k} on S^{self.distribution.d}, fitted to {self.n:,} "
@@ -121,14 +211,14 @@ class SeriesFitResult(Fit):
             notes.append(
                 "the density touches 0, so there are no standard errors, and p-values are rough."
             )
-        if self._weak_orders and not self._errors.is_weak:
+        if self._weak_orders and not self._uncertainty.is_weak:
             notes.append(
                 f"order {self._weak_orders} cannot be told from 0: see pc.likelihood_ratio_test."
             )
         return self._report(lines, notes)
 
     def _warn_if_weak(self) -> None:
-        if self._weak_orders and not self._errors.is_weak:
+        if self._weak_orders and not self._uncertainty.is_weak:
             warn(
                 f"The signal of order {self._weak_orders} is weak: it cannot be told from 0, and "
                 "its region may cover the truth far less often than its level. Drop that order, "
@@ -140,3 +230,6 @@ class SeriesFitResult(Fit):
     def _weak_orders(self) -> str:
         pairs = zip(self.k, self._pvalues, strict=True)
         return ", ".join(str(k) for k, pvalue in pairs if pvalue > WEAK_LEVEL)
+
+
+AnyFit = FitResult | SeriesFitResult

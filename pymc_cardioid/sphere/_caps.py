@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks._angles import check_turn
-from ..checks._directions import as_directions
-from ..compute._stored import Stored
+from .._storage import Stored
+from ..inputs._angles import check_turn
+from ..inputs._directions import as_directions
+from ..inputs._types import UnitLike
 from ._coordinates import to_angles
 from ._symmetry import count_copies, nearest_cosine
 
@@ -33,6 +34,7 @@ def format_angles(vector: np.ndarray) -> str:
 
 
 def format_direction(vector: np.ndarray) -> str:
+    """Print a direction as a vector, and as angles if it has them."""
     return " = ".join(filter(None, [format_vector(vector), format_angles(vector)]))
 
 
@@ -40,6 +42,17 @@ class Peak(NamedTuple):
     """A direction on the circle and its region, in the user's unit.
 
     `angle` lies in the first turn. So that ``low <= angle <= high``, the ends may lie outside it.
+
+    Attributes
+    ----------
+    angle : float
+        The estimate.
+    low, high : float
+        The ends of its confidence interval.
+
+    See Also
+    --------
+    FitResult.peak, SeriesFitResult.peak : The methods that return it.
 
     Examples
     --------
@@ -73,6 +86,10 @@ class Cap(Stored):
     k : int
         The order.
 
+    See Also
+    --------
+    FitResult.mu_cap, credible_cap : A confidence region, and a credible region.
+
     Examples
     --------
     >>> cap = pc.fit(pc.load_comets()[["x", "y", "z"]], k=2).mu_cap()
@@ -89,25 +106,91 @@ class Cap(Stored):
         """The angular radius, in degrees."""
         return math.degrees(math.acos(self.cosine))
 
-    def radius(self, *, unit: Any) -> float:
-        """Return the angular radius in the unit that the data had, as in `from_angles`."""
+    def radius(self, *, unit: UnitLike) -> float:
+        """Return the angular radius.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+
+        Returns
+        -------
+        float
+            The radius in that unit.
+
+        See Also
+        --------
+        degrees : The radius in degrees.
+
+        Examples
+        --------
+        >>> round(pc.Cap(np.array([1.0, 0.0]), np.cos(np.pi / 12), k=1).radius(unit=24), 3)
+        1.0
+        """
         return self.degrees / 360 * check_turn(unit).length
 
-    def peak(self, *, unit: Any) -> Peak:
-        """Return the centre and the ends of an arc, in the unit that the data had.
+    def peak(self, *, unit: UnitLike) -> Peak:
+        """Return the centre and the ends of a cap on the circle, as angles.
 
         Order k has k such arcs, evenly spaced.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+
+        Returns
+        -------
+        Peak
+            The centre ``angle``, and the ends ``low`` and ``high``.
+
+        Raises
+        ------
+        ValueError
+            If the cap does not lie on the circle.
+
+        See Also
+        --------
+        radius : The half-width alone.
+
+        Examples
+        --------
+        >>> print(pc.Cap(pc.from_angles(7.5, unit=24), np.cos(np.pi / 12), k=1).peak(unit=24))
+        7.5 +- 1 (6.5 to 8.5)
         """
         if len(self.center) != 2:
             raise ValueError(
                 "A peak is an angle on the circle. On a sphere use pc.to_lat_lon(cap.center, "
                 "unit=...) and cap.radius(unit=...)."
             )
-        angle, radius = float(to_angles(self.center, unit=unit)), self.radius(unit=unit)
+        angle = float(to_angles(self.center, unit=unit))
+        radius = self.radius(unit=unit)
         return Peak(angle, angle - radius, angle + radius)
 
     def contains(self, x: ArrayLike) -> np.ndarray:
-        """Tell whether each unit vector of `x` lies in the region."""
+        """Tell which directions lie in the region, or in one of its symmetric copies.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d + 1)
+            Unit vectors.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            True for those inside.
+
+        Raises
+        ------
+        ValueError
+            If the region is undefined.
+
+        Examples
+        --------
+        >>> pc.Cap(np.array([0.0, 0.0, 1.0]), 0.9, k=2).contains([[0, 0, -1], [1, 0, 0]])
+        array([ True, False])
+        """
         x = as_directions(x, "x", len(self.center) - 1)
         if math.isnan(self.cosine):
             raise ValueError(

@@ -2,13 +2,13 @@
 
 import math
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..checks._angles import (
+from ..compute._linear_algebra import lengths
+from ..inputs._angles import (
     Angles,
     Turn,
     as_angles,
@@ -16,16 +16,17 @@ from ..checks._angles import (
     check_resolution,
     check_turn,
 )
-from ..checks._arguments import Seed, check_rng, warn
-from ..checks._directions import NAMES_OF_COORDINATES, as_directions, as_vectors
-from ..checks._labels import align_labels, broadcast_pair
-from ..checks._reals import first_row
-from ..checks._tensors import is_symbolic
-from ..checks._unpack import unpack
-from ..compute._vectors import lengths
+from ..inputs._arguments import check_rng, warn
+from ..inputs._directions import NAMES_OF_COORDINATES, as_directions, as_vectors
+from ..inputs._labels import align_labels, broadcast_pair
+from ..inputs._reals import first_row
+from ..inputs._tensors import is_symbolic
+from ..inputs._types import Foreign, Numeric, Seed, UnitLike
+from ..inputs._unpack import unpack
 
 
-def _stated(unit: Any) -> Turn | None:
+def _stated(unit: UnitLike) -> Turn | None:
+    """Return the full turn that the user stated, if any."""
     return None if unit is None else check_turn(unit)
 
 
@@ -37,6 +38,7 @@ def _for_tensors() -> ModuleType:
 
 
 def _cos_sin(angles: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cosines and the sines of angles whose full turn is given."""
     if turn == math.tau:
         return np.cos(angles), np.sin(angles)
     # In degrees, right angles give exact zeros, and -90 gives the same bits as 270.
@@ -45,29 +47,37 @@ def _cos_sin(angles: np.ndarray, turn: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def angles_to_points(angles: Angles) -> np.ndarray:
+    """Return the points of the circle at some angles, on a new last axis."""
     return np.stack(_cos_sin(*angles), axis=-1)
 
 
-def _spread(angles: Angles, step: float, rng: np.random.Generator) -> Angles:
+def _jittered(angles: Angles, step: float, rng: np.random.Generator) -> Angles:
+    """Move each angle to a uniform place in its rounding cell. `step` is a share of a turn."""
     half = step * angles.turn / 2
     return angles._replace(values=angles.values + rng.uniform(-half, half, angles.values.shape))
 
 
-def wrap_radians(theta: Any) -> Any:
+def wrap_radians(theta: Numeric) -> Numeric:
     """Bring an array or a tensor of angles into [-pi, pi]."""
     return (theta + math.pi) % math.tau - math.pi
 
 
 def circle_points(radians: ArrayLike) -> np.ndarray:
+    """Return the points of the circle at some radians, on a new last axis."""
     return angles_to_points(Angles(np.asarray(radians), math.tau))
 
 
 def circle_angles(x: np.ndarray) -> np.ndarray:
+    """Return the angles of points of the circle, in radians from -pi to pi."""
     return np.arctan2(x[..., 1], x[..., 0])
 
 
 def from_angles(
-    theta: ArrayLike, *, unit: Any = None, resolution: Any = None, rng: Seed = None
+    theta: ArrayLike,
+    *,
+    unit: UnitLike | None = None,
+    resolution: float | Foreign | None = None,
+    rng: Seed = None,
 ) -> np.ndarray:
     """Convert angles to points of the circle.
 
@@ -94,6 +104,11 @@ def from_angles(
     UserWarning
         If the values look like another unit, like clock times such as 1430, or like fill values.
 
+    See Also
+    --------
+    to_angles : The inverse.
+    from_times : The same for timestamps.
+
     Notes
     -----
     `resolution` is for values that were rounded to the nearest step. Values that were cut, such as
@@ -113,7 +128,7 @@ def from_angles(
     unpacked = unpack(theta, "theta")
     angles = as_angles(unpacked, "theta", stated)
     if resolution is not None:
-        angles = _spread(angles, check_resolution(resolution, stated, unpacked), check_rng(rng))
+        angles = _jittered(angles, check_resolution(resolution, stated, unpacked), check_rng(rng))
     return angles_to_points(angles)
 
 
@@ -132,6 +147,10 @@ def to_angles(x: ArrayLike, *, unit: str | float) -> np.ndarray:
     ndarray or tensor
         Angles from 0 up to, but not including, a full turn.
 
+    See Also
+    --------
+    from_angles : The inverse.
+
     Examples
     --------
     >>> pc.to_angles([[0, 1], [0, -1]], unit="deg")
@@ -149,8 +168,8 @@ def from_lat_lon(
     lat: ArrayLike,
     lon: ArrayLike,
     *,
-    unit: Any = None,
-    resolution: Any = None,
+    unit: UnitLike | None = None,
+    resolution: float | Foreign | None = None,
     rng: Seed = None,
 ) -> np.ndarray:
     """Convert latitudes and longitudes to points of the sphere.
@@ -173,6 +192,10 @@ def from_lat_lon(
     ndarray or tensor, shape (..., 3)
         Unit vectors, with the north pole at (0, 0, 1) and longitude 0 toward (1, 0, 0).
 
+    See Also
+    --------
+    to_lat_lon : The inverse.
+
     Examples
     --------
     >>> pc.from_lat_lon([90, 0], [0, -90], unit="deg")
@@ -190,11 +213,12 @@ def from_lat_lon(
     if resolution is None:
         radius, height = _cos_sin(up, up_turn)
     else:
-        step, generator = check_resolution(resolution, stated, *pair), check_rng(rng)
+        step = check_resolution(resolution, stated, *pair)
+        generator = check_rng(rng)
         south, north = (np.clip(up / up_turn + side * step, -0.25, 0.25) for side in (-0.5, 0.5))
         height = generator.uniform(np.sin(math.tau * south), np.sin(math.tau * north), up.shape)
         radius = np.sqrt(1 - height**2)
-        around = _spread(Angles(around, turn), step, generator).values
+        around = _jittered(Angles(around, turn), step, generator).values
     cos_lon, sin_lon = _cos_sin(around, turn)
     return np.stack([radius * cos_lon, radius * sin_lon, height], axis=-1) + 0.0
 
@@ -214,6 +238,10 @@ def to_lat_lon(x: ArrayLike, *, unit: str | float) -> tuple[np.ndarray, np.ndarr
     lat, lon : ndarray or tensor
         The longitudes are within half a turn of 0.
 
+    See Also
+    --------
+    from_lat_lon : The inverse.
+
     Examples
     --------
     >>> pc.to_lat_lon([[0, -1, 0]], unit="deg")
@@ -227,7 +255,9 @@ def to_lat_lon(x: ArrayLike, *, unit: str | float) -> tuple[np.ndarray, np.ndarr
     return lat / math.tau * turn, circle_angles(x) / math.tau * turn
 
 
-def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) -> np.ndarray:
+def from_orbits(
+    inclination: ArrayLike, node: ArrayLike, *, unit: UnitLike | None = None
+) -> np.ndarray:
     """Convert orbital elements to the normals of the orbits.
 
     Parameters
@@ -235,7 +265,8 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) ->
     inclination : array_like or tensor
         From 0 to half a turn. Retrograde orbits have more than a quarter turn.
     node : array_like or tensor
-        The longitude of the ascending node. Units and labels count as in `from_lat_lon`.
+        The longitude of the ascending node. Each argument may carry its own unit. If both have
+        labels, they are paired by label.
     unit : {"deg", "rad"} or float
         The unit of bare numbers, or the length of a full turn.
 
@@ -244,12 +275,17 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) ->
     ndarray or tensor, shape (..., 3)
         ``(sin i sin node, -sin i cos node, cos i)``, where i is the inclination.
 
+    See Also
+    --------
+    load_comets : Orbits with their normals.
+
     Examples
     --------
     >>> pc.from_orbits(180, 25, unit="deg")
     array([ 0.,  0., -1.])
     """
-    stated, names = _stated(unit), "inclination and node"
+    stated = _stated(unit)
+    names = "inclination and node"
     if is_symbolic(inclination) or is_symbolic(node):
         return _for_tensors().from_orbits(inclination, node, stated)
     pair = align_labels(unpack(inclination, "inclination"), unpack(node, "node"), names)
@@ -257,7 +293,8 @@ def from_orbits(inclination: ArrayLike, node: ArrayLike, *, unit: Any = None) ->
     tilt, tilt_turn = as_bounded_angles(pair[0], "inclination", stated, (0, 0.5), causes)
     around, turn = as_angles(pair[1], "node", stated)
     tilt, around = broadcast_pair(tilt, around, names)
-    (cos_tilt, sin_tilt), (cos_node, sin_node) = _cos_sin(tilt, tilt_turn), _cos_sin(around, turn)
+    (cos_tilt, sin_tilt) = _cos_sin(tilt, tilt_turn)
+    (cos_node, sin_node) = _cos_sin(around, turn)
     return np.stack([sin_tilt * sin_node, -sin_tilt * cos_node, cos_tilt], axis=-1) + 0.0
 
 
@@ -273,6 +310,10 @@ def normalize(v: ArrayLike) -> np.ndarray:
     -------
     ndarray or tensor
         Their directions.
+
+    See Also
+    --------
+    from_angles, from_lat_lon : Unit vectors from angles.
 
     Examples
     --------
@@ -295,7 +336,8 @@ def normalize(v: ArrayLike) -> np.ndarray:
             "For angles, use pc.from_angles."
         )
     largest = np.abs(v).max(axis=-1)
-    if (zero := largest == 0).any():
+    zero = largest == 0
+    if zero.any():
         raise ValueError(
             f"v has {zero.sum()} vector(s) of length zero, the first in {first_row(zero)}. "
             "They have no direction: drop them."

@@ -6,9 +6,15 @@ import numpy as np
 from scipy import special
 
 from ._coordinates import circle_points
+from ._polynomials import log_area
 
 # Irrational steps that fill an interval and a square evenly: from the golden and plastic ratios.
 _STEPS = {2: [1 / 1.618033988749895], 3: [1 / 1.324717957244746, 1 / 1.324717957244746**2]}
+
+# A peak is about 1 / k radians wide. With this spacing, in that unit, some axis is close enough to
+# each peak to reach well over half of its height.
+_COVERING_SPACING = 0.7
+_MAX_COVERING = 8192
 
 
 def half_lattice(count: int, d: int) -> np.ndarray:
@@ -31,7 +37,7 @@ def _random_frames(n_frames: int, size: int, d: int, rng: np.random.Generator) -
     return frames.transpose(0, 2, 1).reshape(-1, d + 1)
 
 
-def spread_directions(count: int, d: int, rng: np.random.Generator) -> np.ndarray:
+def quasi_uniform_directions(count: int, d: int, rng: np.random.Generator) -> np.ndarray:
     """Return directions over which the mean of an even function is unbiased and precise."""
     if d <= 3:
         directions = half_lattice(count, d) @ _random_frames(1, d + 1, d, rng)
@@ -40,3 +46,14 @@ def spread_directions(count: int, d: int, rng: np.random.Generator) -> np.ndarra
         size = min(count, d + 1)
         directions = _random_frames(math.ceil(count / size), size, d, rng)[:count]
     return np.ascontiguousarray(directions)
+
+
+def log_covering_size(k: int, d: int) -> float:
+    """Return the log of the number of axes that puts one near every peak of order k."""
+    return log_area(d) - math.log(2) + d * math.log(k / _COVERING_SPACING)
+
+
+def is_exhaustive(k: int, d: int) -> bool:
+    """Tell whether a search from a grid of axes can visit every peak of a cardioid's likelihood."""
+    # The size of the grid understates what high dimensions need, since the area shrinks there.
+    return k == 1 or d == 1 or (d <= 5 and log_covering_size(k, d) <= math.log(_MAX_COVERING))

@@ -1,60 +1,107 @@
-"""The lowest points of a series of harmonics, on the circle or S^2."""
+"""The extremes of a series of harmonics, on the circle or S^2."""
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._vectors import lengths
+from ..compute._linear_algebra import TINY, lengths, modified_newton_step
 from ._direction_sets import half_lattice
-from ._harmonics import Orders, expand, moved_along, series_at, uphill
+from ._harmonics import Orders, harmonics, series_at
+from ._tangent_space import retract, taylor_expansion
 
 # The distance between nodes, in units of 1 / k radians, on the circle and on S^2.
 _SPACING = {1: 0.1, 2: 0.25}
 _MAX_STARTS = 3_000
 _MAX_STEPS = 40
+_NUMBERS_AT_ONCE = 2**22
 
 
 @functools.lru_cache(maxsize=16)
-def even_nodes(k: int, d: int) -> np.ndarray:
+def uniform_nodes(k: int, d: int) -> np.ndarray:
     """Return evenly spread points that resolve order k. The second half is opposite the first."""
     half = half_lattice(math.ceil(math.pi * d * (max(k, 2) / _SPACING[d]) ** d), d)
     return np.vstack([half, -half])
 
 
-def _slack(values: np.ndarray, d: int) -> float:
-    """Bound how far a series can pass its nearest node at an extreme, by Bernstein's inequality."""
+def _bernstein_bound(values: np.ndarray, d: int) -> np.ndarray:
+    """Bound how far a series can pass its nearest node at an extreme, by Bernstein's inequality.
+
+    `values` has the series at `uniform_nodes` on its last axis.
+    """
     share = _SPACING[d] ** 2 / 2
-    return float(share / (1 - share) * np.abs(values).max())
+    return share / (1 - share) * np.abs(values).max(axis=-1)
 
 
 def upper_bound(coefficients: np.ndarray, orders: Orders, d: int) -> float:
-    """Return a number that the series never exceeds."""
-    values = series_at(even_nodes(max(orders), d), coefficients, orders)
-    return float(values.max()) + _slack(values, d)
+    """Return a number that the series ``coefficients @ Y(x)`` never exceeds."""
+    values = series_at(uniform_nodes(max(orders), d), coefficients, orders)
+    return float(values.max() + _bernstein_bound(values, d))
 
 
-def lowest_points(
-    coefficients: np.ndarray, orders: Orders, d: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Descend from each node that can be next to the minimum. Return the ends, the lowest first."""
-    k, series = max(orders), functools.partial(series_at, coefficients=coefficients, orders=orders)
-    nodes = even_nodes(k, d)
-    values = series(nodes)
-    order = np.argsort(values)
-    order = order[values[order] <= values.min() + _slack(values, d)][:_MAX_STARTS]
-    points, values = nodes[order], values[order]
-    reach, rows = np.full(len(points), 2 * _SPACING[d] / k), np.arange(len(points))
+class Minima(NamedTuple):
+    """Local minima of some series, sorted by the series and then by the value."""
+
+    points: np.ndarray  # (minima, d + 1)
+    values: np.ndarray  # (minima,)
+
+
+def _starting_nodes(values: np.ndarray, d: int, *, is_thorough: bool) -> np.ndarray:
+    """Tell from which nodes to descend, given the values at them as (series, nodes)."""
+    is_start = np.zeros(values.shape, bool)
+    if not is_thorough:
+        is_start[np.arange(len(values)), values.argmin(axis=1)] = True
+        return is_start
+    np.put_along_axis(is_start, np.argsort(values, axis=1)[:, :_MAX_STARTS], True, axis=1)
+    return is_start & (values <= (values.min(axis=1) + _bernstein_bound(values, d))[:, None])
+
+
+def _descend(coefficients: np.ndarray, orders: Orders, starts: np.ndarray) -> Minima:
+    """Take Newton steps in a trust region from each start, on the series in the same row."""
+    k = max(orders)
+    points = starts.copy()
+
+    def series(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.vecdot(harmonics(x, orders), coefficients[rows, None])
+
+    rows = np.arange(len(points))
+    values = series(points[:, None], rows)[:, 0]
+    radii = np.full(len(points), 2 * _SPACING[points.shape[1] - 1] / k)
     for _ in range(_MAX_STEPS):
-        here = expand(series, points[rows], k)
-        step = uphill(here.bend, -here.slope)
-        length = np.maximum(lengths(step), 1e-300)
-        step *= np.minimum(reach[rows] / length, 1)[:, None]
-        trial = moved_along(points[rows], here.basis, step)
-        is_lower = (lowered := series(trial)) < values[rows]
-        points[rows[is_lower]], values[rows[is_lower]] = trial[is_lower], lowered[is_lower]
-        reach[rows[~is_lower]] = lengths(step[~is_lower]) / 4
-        if not len(rows := rows[-(step * here.slope).sum(axis=1) > 1e-14]):
+        local = taylor_expansion(functools.partial(series, rows=rows), points[rows], k)
+        steps = modified_newton_step(local.hessian, -local.gradient)
+        steps *= np.minimum(radii[rows] / np.maximum(lengths(steps), TINY), 1)[:, None]
+        trials = retract(points[rows], local.basis, steps)
+        trial_values = series(trials[:, None], rows)[:, 0]
+
+        is_lower = trial_values < values[rows]
+        points[rows[is_lower]] = trials[is_lower]
+        values[rows[is_lower]] = trial_values[is_lower]
+        radii[rows[~is_lower]] = lengths(steps[~is_lower]) / 4
+        rows = rows[-np.vecdot(steps, local.gradient) > 1e-14]
+        if not len(rows):
             break
-    order = np.argsort(values)
-    return points[order], values[order]
+    return Minima(points, values)
+
+
+def find_minima(
+    coefficients: np.ndarray, orders: Orders, d: int, *, is_thorough: bool = True
+) -> Minima:
+    """Minimise each series ``coefficients @ Y(x)``, by a grid search and then Newton's method.
+
+    `coefficients` has the shape (harmonics,), or (series, harmonics). A thorough search descends
+    from every node that can be next to the global minimum, so the first result of a series is that
+    minimum. Otherwise each series has one result, from its lowest node on a finer grid.
+    """
+    coefficients = np.atleast_2d(coefficients)
+    nodes = uniform_nodes(max(orders) if is_thorough else max(*orders, 4), d)
+    n_blocks = min(1 + len(coefficients) * len(nodes) // _NUMBERS_AT_ONCE, len(coefficients))
+    is_start = []
+    for block in np.array_split(coefficients, n_blocks):
+        values = series_at(nodes, block, orders)
+        is_start.append(_starting_nodes(values, d, is_thorough=is_thorough))
+    owners, starts = np.nonzero(np.vstack(is_start))
+    points, values = _descend(coefficients[owners], orders, nodes[starts])
+    order = np.lexsort((values, owners))
+    return Minima(points[order], values[order])

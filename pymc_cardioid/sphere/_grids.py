@@ -1,21 +1,28 @@
 """Cells of the circle and of S^2: arcs, HEALPix pixels, and detectors.
 
 They place points in their cells by offsets in the unit interval or square, evenly by area.
+
+References
+----------
+K. M. Górski and others (2005), "HEALPix: a framework for high-resolution discretization and
+fast analysis of data distributed on the sphere", Astrophysical Journal 622, 759-771.
 """
 
 import functools
 import math
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compute._stored import record
+from .._storage import record
 from ._coordinates import circle_angles, circle_points
 
-_ROWS_AT_ONCE, _TABLED_NSIDE = 2**18, 128
+_ROWS_AT_ONCE = 2**18
+_TABLED_NSIDE = 128
 
 
-def _healpix() -> Any:
+def _healpix() -> ModuleType:
     """Import on first use, since astropy takes half a second."""
     import astropy_healpix
 
@@ -35,11 +42,11 @@ class Arcs(NamedTuple):
         return 1
 
     @property
-    def spreads(self) -> np.ndarray:
+    def angle_variances(self) -> np.ndarray:
         """The variance of the angle within each cell."""
         return self.sizes**2 / 12
 
-    def take(self, rows: Any) -> "Arcs":
+    def take(self, rows: np.ndarray | slice) -> "Arcs":
         """Select cells."""
         return Arcs(self.starts[rows], self.sizes[rows])
 
@@ -59,11 +66,13 @@ class Arcs(NamedTuple):
 
     def coverage(self) -> float:
         """Return the share of the circle that lies in any of the arcs."""
-        starts, sizes = self.starts % math.tau, np.minimum(self.sizes, math.tau)
+        starts = self.starts % math.tau
+        sizes = np.minimum(self.sizes, math.tau)
         starts = np.r_[starts, starts - math.tau]
         ends = starts + np.r_[sizes, sizes]
         order = np.argsort(starts)
-        starts, ends = starts[order].clip(0, math.tau), ends[order].clip(0, math.tau)
+        starts = starts[order].clip(0, math.tau)
+        ends = ends[order].clip(0, math.tau)
         reached = np.maximum.accumulate(np.r_[0, ends[:-1]])
         return float(np.maximum(ends - np.maximum(starts, reached), 0).sum() / math.tau)
 
@@ -87,19 +96,21 @@ class Pixels(NamedTuple):
         return np.broadcast_to(math.pi / (3 * self.nside**2), self.numbers.shape)
 
     @property
-    def spreads(self) -> np.ndarray:
+    def angle_variances(self) -> np.ndarray:
         """The variance of the angle within each cell, along either axis."""
         return np.broadcast_to(math.pi / (36 * self.nside**2), self.numbers.shape)
 
-    def take(self, rows: Any) -> "Pixels":
+    def take(self, rows: np.ndarray | slice) -> "Pixels":
         """Select cells."""
         return self._replace(numbers=self.numbers[rows])
 
     def points(self, offsets: np.ndarray) -> np.ndarray:
         """Return unit vectors of shape (cells, offsets, 3)."""
-        points, order = np.empty((len(self.numbers), len(offsets), 3)), _order(self.nest)
+        points = np.empty((len(self.numbers), len(offsets), 3))
+        order = _order(self.nest)
         for first in range(0, len(points), _ROWS_AT_ONCE):
-            numbers = self.numbers[(rows := slice(first, first + _ROWS_AT_ONCE)), None]
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            numbers = self.numbers[rows, None]
             if self.nside.bit_count() == 1:
                 xyz = _healpix().healpix_to_xyz(numbers, self.nside, *offsets.T, order)
             else:
@@ -111,7 +122,8 @@ class Pixels(NamedTuple):
 
     def split(self, parts: int) -> "Pixels":
         """Cut each side of each cell into so many parts, a power of 2."""
-        numbers, nside = self.numbers, self.nside * parts
+        numbers = self.numbers
+        nside = self.nside * parts
         if self.nside.bit_count() > 1:
             steps = (np.arange(parts) + 0.5) / parts
             points = self.points(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
@@ -142,11 +154,11 @@ class Detectors(NamedTuple):
         return np.full(len(self.directions), self.d * math.tau / len(self.directions))
 
     @property
-    def spreads(self) -> np.ndarray:
+    def angle_variances(self) -> np.ndarray:
         """The variance of the angle within each."""
         return np.zeros(len(self.directions))
 
-    def take(self, rows: Any) -> "Detectors":
+    def take(self, rows: np.ndarray | slice) -> "Detectors":
         """Select detectors."""
         return Detectors(self.directions[rows])
 
@@ -163,12 +175,17 @@ Grid = Arcs | Pixels | Detectors
 
 
 def _order(nest: bool) -> str:
+    """Return the name that astropy-healpix has for an ordering."""
     return "nested" if nest else "ring"
 
 
 def _ring_centers(numbers: np.ndarray, nside: int) -> np.ndarray:
-    """Follow Gorski et al. (2005). astropy-healpix takes only powers of 2 as nside."""
-    polar, is_south = 2 * nside * (nside - 1), numbers >= 6 * nside**2
+    """Return the centres of pixels in ring order, for any nside, as in Górski and others (2005).
+
+    astropy-healpix takes only powers of 2 as nside.
+    """
+    polar = 2 * nside * (nside - 1)
+    is_south = numbers >= 6 * nside**2
     nearest = np.where(is_south, 12 * nside**2 - 1 - numbers, numbers)
     ring = (1 + np.sqrt(1 + 2 * nearest).astype(int)) // 2
     in_cap = (nearest - 2 * ring * (ring - 1) + 0.5) / ring * np.where(is_south, -1, 1)
@@ -188,6 +205,7 @@ def _squares(x: np.ndarray, nside: int) -> tuple[np.ndarray, ...]:
 
 
 def ring_to_nested(numbers: np.ndarray, nside: int) -> np.ndarray:
+    """Return the nested numbers of pixels, given their ring numbers."""
     if nside <= _TABLED_NSIDE:
         return _nested_numbers(nside)[numbers]
     return _healpix().HEALPix(nside).ring_to_nested(numbers)
@@ -199,10 +217,12 @@ def _nested_numbers(nside: int) -> np.ndarray:
 
 
 def centers_of(grid: Grid) -> np.ndarray:
+    """Return the unit vector at the centre of each cell."""
     return grid.points(np.full((1, grid.d), 0.5))[:, 0]
 
 
 def pixel_numbers(x: np.ndarray, nside: int, nest: bool) -> np.ndarray:
+    """Return the HEALPix pixel of each unit vector."""
     if nside.bit_count() > 1:
         numbers = np.empty((12, nside, nside), int)
         every = np.arange(numbers.size)

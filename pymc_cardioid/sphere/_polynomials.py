@@ -6,18 +6,20 @@ the lanes of a kernel.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy import linalg, special
 
 from ..compute._jit import inlined
+from ..inputs._types import Numeric
 
 
 @inlined
-def gegenbauer(t: Any, k: int, d: Any) -> Any:
+def gegenbauer(t: Numeric, k: int, d: Numeric) -> Numeric:
     """Return P_k(t). Orders below 1 give 1."""
-    previous, current = 0.0 * t + 1.0, t
+    previous = 0.0 * t + 1.0
+    current = t
     if k < 1:
         return previous
     for j in range(1, k):
@@ -28,7 +30,7 @@ def gegenbauer(t: Any, k: int, d: Any) -> Any:
 
 
 @inlined
-def slope_at_one(k: int, d: int) -> float:
+def derivative_at_one(k: int, d: int) -> float:
     """Return P_k'(1). The whole derivative is this times ``gegenbauer(t, k - 1, d + 2)``."""
     return k * (k + d - 1) / d
 
@@ -49,7 +51,7 @@ def harmonic_dimension(k: int, d: int) -> float:
     return float((2 * k + d - 1) * special.comb(k + d - 2, k - 1) / k)
 
 
-def log_area(d: Any, gammaln: Callable[[Any], Any] = special.gammaln) -> Any:
+def log_area(d: Numeric, gammaln: Callable[[Numeric], Numeric] = special.gammaln) -> Numeric:
     """Return the logarithm of the area of S^d."""
     return math.log(2.0) + (d + 1) / 2 * math.log(math.pi) - gammaln((d + 1) / 2)
 
@@ -57,3 +59,10 @@ def log_area(d: Any, gammaln: Callable[[Any], Any] = special.gammaln) -> Any:
 def area_ratio(d: int) -> float:
     """Return the area of S^(d-1) over that of S^d."""
     return float(special.poch(d / 2, 0.5)) / math.sqrt(math.pi)
+
+
+def log_density_ratio(t: Numeric, rho: Numeric, k: int, d: Numeric, xp: ModuleType = np) -> Numeric:
+    """Return the log of the density over the uniform one, where ``x @ mu`` is `t`."""
+    # Rounding can take the product just under -1, where the density vanishes.
+    with np.errstate(divide="ignore"):
+        return xp.log1p(xp.maximum(rho * gegenbauer(t, k, d), -1.0))

@@ -2,15 +2,19 @@
 
 import functools
 import math
-from typing import Any
+from types import ModuleType
 
 import numpy as np
+
+from ..inputs._types import Numeric
 
 _HALF_WIDTH_IN_SD = 14.0
 _legendre_rule = functools.cache(np.polynomial.legendre.leggauss)
 
 
-def polar_rule(kappa: Any, d: int, n_nodes: int, xp: Any = np) -> tuple[Any, Any]:
+def polar_rule(
+    kappa: Numeric, d: int, n_nodes: int, xp: ModuleType = np
+) -> tuple[Numeric, Numeric]:
     """Return polar angles and log-weights, on a new last axis.
 
     The weights include ``sin(angle) ** (d - 1)``. The angles cover the peak of that times

@@ -68,5 +68,6 @@ def canonical_mu(mu: np.ndarray, k: int) -> np.ndarray:
 def canonical_form(mu: np.ndarray, rho: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     """Map parameters, with any leading axes, into the identifiable space."""
     if not sign_matters(k, mu.shape[-1] - 1):
-        mu, rho = absorb_sign(mu, rho < 0, k), np.abs(rho)
+        mu = absorb_sign(mu, rho < 0, k)
+        rho = np.abs(rho)
     return canonical_mu(mu, k), rho

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymc_cardioid as pc
 from pymc_cardioid.compute._parallel import SERIAL_BLAS, run_tasks
-from pymc_cardioid.compute._resampling import Resampling
+from pymc_cardioid.compute._resampling import ResamplingPlan
 from pymc_cardioid.data._points import Points, PointSampler
 from pymc_cardioid.distribution._batches import CardioidBatch
-from pymc_cardioid.inference.gof._choice import check_statistics
+from pymc_cardioid.inference.gof._validate import check_statistics
 from pymc_cardioid.model._cardioid import CardioidModel
 from tests import reference
 
@@ -51,7 +51,7 @@ def test_kernels_do_no_work_once_flagged():
     options = ["cvm", "ad"], ["sample", "uniform"], None, np.random.default_rng(1)
     statistics = check_statistics(data := Points(samples), 2, *options)
     assert not statistics(data, CardioidBatch(samples[:, 0], np.array([0.5]), 2), stop).any()
-    assert CardioidModel(2, 2, "ml", None, None, True).maximize(data, stop).rho == 0
+    assert CardioidModel(2, 2, "ml", None, None, True).fit_batch(data, stop).rho == 0
     assert pc.fit(samples[0], 2).rho != 0
 
 
@@ -93,7 +93,7 @@ def test_an_interrupted_batch_is_no_result_and_no_two_runs_share_a_task():
     tasks, sampler = [], PointSampler(pc.spherical_cardioid([0, 1], 0.5), 20)
     with Recorder(1) as executor:
         for _ in range(2):
-            plan = Resampling(3, np.random.default_rng(1), executor, progressbar=False)
+            plan = ResamplingPlan(3, np.random.default_rng(1), executor, progressbar=False)
             plan.run(sampler, lambda samples, stop: (samples.x,), plan.bar())
     assert tasks[0].args[2:4] == tasks[1].args[2:4]
     assert tasks[0].args[4:] != tasks[1].args[4:]

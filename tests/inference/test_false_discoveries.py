@@ -11,7 +11,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_cardioid as pc
-from pymc_cardioid.model._score_test import ClusterScores, ScoreStatistic
+from pymc_cardioid.uncertainty._score_test import ClusterScores, ScoreStatistic
 from tests.residuals import mistakes
 
 FEW = {"n_resamples": 99, "workers": 1, "progressbar": False}
@@ -73,7 +73,7 @@ def test_the_far_tail_holds_its_level(count, events, highest, spread):
             statistic = ScoreStatistic.of(found)
             (observed,) = statistic(np.ones((1, count)))
             tails.append(statistic.limit_pvalue(observed) if observed > 2 * highest else 1)
-    print(hits := np.count_nonzero(np.array(tails) <= 0.001))
+    hits = np.count_nonzero(np.array(tails) <= 0.001)
     assert 0 < hits <= stats.binom.ppf(0.999, 100_000, 0.001)
 
 

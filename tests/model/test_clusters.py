@@ -1,5 +1,6 @@
 """Clusters and weights, against true refits, formulas written out by hand, and real data."""
 
+import collections
 import pickle
 import tracemalloc
 
@@ -10,6 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pymc_cardioid as pc
+from pymc_cardioid.data._cells import Cells
+from pymc_cardioid.data._clusters import ClusterTable
+from pymc_cardioid.data._design import Design
 
 QUIET = {"progressbar": False, "rng": 1}
 
@@ -298,3 +302,26 @@ def test_minnesota_by_site(minnesota, species):
     assert test.statistic == pytest.approx(by_hand(x, own["site"], (1, 2))[0], rel=2e-3)
     assert (1e-3 < test.pvalue < 0.05) if species == "coyote" else (test.pvalue < 1e-3)
     assert species != "bear" or pc.gof_test(counts, 1, **QUIET).pvalue < 0.01
+
+
+@pytest.mark.parametrize("k", [1, (1, 2, 3)])
+def test_a_clustered_fit_builds_its_design_and_its_table_once(k, monkeypatch):
+    months = pd.period_range("2001-01", periods=120, freq="M")
+    values = np.random.default_rng(0).poisson(100, 120)
+    counts = pc.Counts.from_dates(values, months, period="year", trend=True, clusters=months.year)
+    calls = collections.Counter()
+
+    def count_calls(owner, name, original):
+        def counted(self, *args):
+            # The jackknife also adds up all the cells as one stratum, which is no cluster.
+            calls[name] += not isinstance(self, ClusterTable) or self.clusters.count > 1
+            return original(self, *args)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    count_calls(Cells, "_mean_harmonics", Cells._mean_harmonics)
+    count_calls(Design, "with_exposure_times", Design.with_exposure_times)
+    count_calls(ClusterTable.counts, "func", ClusterTable.counts.func)
+    pc.fit(counts, k)
+    # The offset differs under uniformity and under the fit, so the design is reweighted for each.
+    assert calls == {"_mean_harmonics": 1, "with_exposure_times": 2, "func": 1}

@@ -205,7 +205,7 @@ def test_the_bootstrap_of_a_fine_map_follows_fresh_samples(is_smooth):
         return pc.Counts.from_healpix(rng.poisson(20 * np.exp(depth)), nest=True, covariates=depth)
 
     counts, options = sample(), {"n_directions": 16, "rng": 1}
-    assert (counts._observations.coarse(1, (1,)).values.size < len(height)) == is_smooth
+    assert (counts._observations.coarsened(1, (1,)).values.size < len(height)) == is_smooth
     null = pc.uniformity_test(counts, n_resamples=200, **options).null_distribution
     uniform = pc.spherical_cardioid([0, 0, 1], 0)
     fresh = [pc.gof_statistic(sample(), uniform, **options) for _ in range(60)]

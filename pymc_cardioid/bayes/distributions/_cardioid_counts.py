@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
-from ...checks._arguments import check_order
-from ...checks._limits import MAX_ORDER_IN_PYMC
-from ...checks._orders import check_orders, is_series
-from ...checks._tensors import is_symbolic
 from ...data._counts import Counts
+from ...inputs._arguments import check_order, check_orders, is_series
+from ...inputs._limits import MAX_ORDER_IN_PYMC
+from ...inputs._tensors import is_symbolic
+from ...inputs._types import OrderLike
 from ._count_graphs import COUNTS, COUNTS_OF_COEFFICIENTS, constant
 from ._custom import size_of
 from ._inputs import (
+    TensorLike,
     as_coefficients,
     as_location,
     as_parameter,
@@ -28,10 +30,10 @@ from ._shapes import check_size
 class _ObservedTotal(NamedTuple):
     """The sum of the observed counts, as the default of ``total=``."""
 
-    value: Any
+    value: TensorLike
 
 
-def _total_and_source(total: Any, cells: Counts) -> tuple[Any, str]:
+def _total_and_source(total: TensorLike, cells: Counts) -> tuple[TensorVariable, str]:
     """Return what the means sum to, and where that number came from."""
     if total is None:
         return cells.n, "cells"
@@ -40,7 +42,8 @@ def _total_and_source(total: Any, cells: Counts) -> tuple[Any, str]:
     return total, "given"
 
 
-def _check_cells(cells: Any, exposure: Any) -> Counts:
+def _check_cells(cells: Counts, exposure: TensorLike) -> Counts:
+    """Refuse counts whose clusters or covariates this variable would ignore."""
     if not isinstance(cells, Counts):
         raise TypeError(f"cells must be a pc.Counts; got {type(cells).__name__}.")
     if cells._clusters:
@@ -58,8 +61,8 @@ def _check_cells(cells: Any, exposure: Any) -> Counts:
 
 
 def _terms(
-    mu: Any, rho: Any, coefficients: Any, k: Any, d: int
-) -> tuple[tuple[int, ...], Any, Any]:
+    mu: TensorLike, rho: TensorLike, coefficients: TensorLike, k: OrderLike, d: int
+) -> tuple[tuple[int, ...], TensorLike, TensorLike]:
     """Return the orders, and lists of their mu and their rho, which are None for coefficients."""
     if {mu is None, rho is None} != {coefficients is not None}:
         raise TypeError("CardioidCounts needs either mu and rho, or coefficients=.")
@@ -79,7 +82,7 @@ def _terms(
     return orders, mu, rho
 
 
-def _stacked(mus: Any, rhos: Any, d: int) -> list[Any]:
+def _stacked(mus: TensorLike, rhos: TensorLike, d: int) -> list[TensorVariable]:
     """Return mu and rho of all the orders, with an axis of length 1 for the cells."""
     axes, dimensions = zip(*map(as_location, mus), strict=True)
     if set(dimensions) != {d}:
@@ -92,7 +95,8 @@ def _stacked(mus: Any, rhos: Any, d: int) -> list[Any]:
     return [pt.expand_dims(mu, -3), pt.expand_dims(rho, -2)]
 
 
-def _shares(own: np.ndarray, exposure: Any) -> Any:
+def _shares(own: np.ndarray, exposure: TensorLike) -> TensorVariable:
+    """Return each cell's share of the exposure, times any exposure that the model gives it."""
     if exposure is None:
         return constant(own)
     exposure, size = with_known_length(as_parameter(exposure, "exposure"))
@@ -135,6 +139,11 @@ class CardioidCounts(pm.Distribution):
     **kwargs
         As for any PyMC distribution.
 
+    See Also
+    --------
+    Counts : The cells, their mask and their exposure.
+    cardioid_model : A whole model of counts, with priors.
+
     Notes
     -----
     Each cell has its own term of the log-density. So in a ``pm.Mixture`` each cell picks its own
@@ -154,18 +163,18 @@ class CardioidCounts(pm.Distribution):
     def __new__(
         cls,
         name: str,
-        mu: Any = None,
-        rho: Any = None,
-        k: Any = 1,
+        mu: TensorLike | None = None,
+        rho: TensorLike | None = None,
+        k: OrderLike = 1,
         *,
         cells: Counts,
-        coefficients: Any = None,
-        exposure: Any = None,
-        total: Any = None,
-        alpha: Any = None,
-        observed: Any = None,
+        coefficients: TensorLike | None = None,
+        exposure: TensorLike | None = None,
+        total: TensorLike | None = None,
+        alpha: TensorLike | None = None,
+        observed: TensorLike | None = None,
         **kwargs: Any,
-    ) -> Any:
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
         orders, mus, rhos = _terms(mu, rho, coefficients, k, _check_cells(cells, exposure).d)
         shared = {"coefficients": coefficients, "exposure": exposure, "alpha": alpha}
@@ -193,21 +202,53 @@ class CardioidCounts(pm.Distribution):
     @classmethod
     def dist(
         cls,
-        mu: Any = None,
-        rho: Any = None,
-        k: Any = 1,
+        mu: TensorLike | None = None,
+        rho: TensorLike | None = None,
+        k: OrderLike = 1,
         *,
         cells: Counts,
-        coefficients: Any = None,
-        exposure: Any = None,
-        total: Any = None,
-        alpha: Any = None,
+        coefficients: TensorLike | None = None,
+        exposure: TensorLike | None = None,
+        total: TensorLike | None = None,
+        alpha: TensorLike | None = None,
         **kwargs: Any,
-    ) -> Any:
-        """Return a variable outside any model."""
+    ) -> TensorVariable:
+        """Return a variable outside any model.
+
+        Parameters
+        ----------
+        mu, rho : tensor_like, optional
+            The location and the concentration, or lists of them for a tuple `k`.
+        k : int or tuple of int
+            The order, or the orders of a series.
+        cells : Counts
+            The cells and their exposure.
+        coefficients : tensor_like, shape (..., p), optional
+            The coefficients of a series, in place of `mu` and `rho`.
+        exposure : tensor_like, shape (..., number of cells), optional
+            Multiplies the cells' own exposure.
+        total : tensor_like, optional
+            What the means sum to. The default is ``cells.n``.
+        alpha : tensor_like, optional
+            The shape of negative binomial counts. By default they are Poisson.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            The random counts, with the cells on the last axis.
+
+        Examples
+        --------
+        >>> counts = pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24)
+        >>> pc.CardioidCounts.dist([1, 0], 0.5, cells=counts).ndim
+        1
+        """
         orders, mus, rhos = _terms(mu, rho, coefficients, k, _check_cells(cells, exposure).d)
         if coefficients is None:
-            family, params = COUNTS, _stacked(mus, rhos, cells.d)
+            family = COUNTS
+            params = _stacked(mus, rhos, cells.d)
         else:
             family = COUNTS_OF_COEFFICIENTS
             params = [pt.expand_dims(as_coefficients(coefficients, k)[0], -2)]

@@ -15,9 +15,10 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
-from ...checks._arguments import warn
 from ...data._design import Design
+from ...inputs._arguments import warn
 from ...sphere._harmonics import Orders, harmonic_columns
 from ._custom import Family
 from ._graphs import Noise, check_mu, check_rho, negative_series_message, require
@@ -32,11 +33,13 @@ TOTAL = -3
 _POISSON_ALPHA = 1e12
 
 
-def constant(array: np.ndarray) -> Any:
+def constant(array: np.ndarray) -> TensorVariable:
     return pt.constant(array.astype(pytensor.config.floatX))
 
 
-def coefficients_of_cardioids(mu: Any, rho: Any, orders: Orders, d: int) -> Any:
+def coefficients_of_cardioids(
+    mu: TensorVariable, rho: TensorVariable, orders: Orders, d: int
+) -> TensorVariable:
     """Return the coefficients ``rho_k Y_k(mu_k)`` of a series that has a cardioid for each order.
 
     `mu` has the shape (..., orders, d + 1), and `rho` (..., orders).
@@ -49,7 +52,8 @@ def coefficients_of_cardioids(mu: Any, rho: Any, orders: Orders, d: int) -> Any:
     return pt.stack(columns, axis=-1)
 
 
-def _coefficients(terms: list[Any], design: Design) -> Any:
+def _coefficients(terms: list[TensorVariable], design: Design) -> TensorVariable:
+    """Return the harmonics' coefficients, from the coefficients themselves or from mu and rho."""
     if len(terms) == 1:
         return terms[0]
     mu, rho = terms
@@ -57,23 +61,27 @@ def _coefficients(terms: list[Any], design: Design) -> Any:
 
 
 class Means:
-    """The graphs that follow from the parameters of a variable of counts."""
+    """The mean counts, ``null_means * (1 + excess)``, from a variable's parameters."""
 
-    def __init__(self, *params: Any, design: Design, is_exposed: bool = False, **_: Any) -> None:
+    def __init__(
+        self, *params: TensorVariable, design: Design, is_exposed: bool = False, **_: Any
+    ) -> None:
         *self._terms, self.total, self.alpha, self.shares = params
-        self.design, self.beta = design, _coefficients(self._terms, design)[..., 0, :]
+        self.design = design
+        self.beta = _coefficients(self._terms, design)[..., 0, :]
         scale = 1 + pt.sum(self.beta * constant(design.mean), axis=-1, keepdims=True)
         # Each cell's mean is linear in t. The penalty is for a negative total.
-        self.t, self.penalty = self.beta / scale, pt.switch(scale > 0, 0, np.inf)
-        self.even = self.total * self.shares
+        self.t = self.beta / scale
+        self.penalty = pt.switch(scale > 0, 0, np.inf)
+        self.null_means = self.total * self.shares
         self.excess = pt.dot(self.t, constant(design.deviations))
         self._conditions = [self.total >= 0, self.alpha > 0]
         if is_exposed:  # The means still sum to the total.
-            self.even /= pt.sum(self.shares * (1 + self.excess), axis=-1, keepdims=True)
+            self.null_means /= pt.sum(self.shares * (1 + self.excess), axis=-1, keepdims=True)
             self._conditions.append(self.shares >= 0)
         self.excess -= self.penalty
 
-    def checked(self, result: Any, *, for_draws: bool = False) -> Any:
+    def checked(self, result: TensorVariable, *, for_draws: bool = False) -> TensorVariable:
         """Return the result, provided that the parameters are in range."""
         message = "total >= 0, alpha > 0, exposure >= 0"
         result = require(result, *self._conditions, message=message, for_draws=for_draws)
@@ -85,7 +93,7 @@ class Means:
         return check_mu(result, mu, for_draws=for_draws)
 
 
-def _warn_of_another_total(value: Any, total: Any, consequence: str) -> None:
+def _warn_of_another_total(value: TensorVariable, total: TensorVariable, consequence: str) -> None:
     """Warn if known counts are far more or fewer than a total that the user did not choose."""
     expected = known_value(total) if isinstance(value, pt.TensorConstant) else None
     if expected is None:
@@ -100,7 +108,9 @@ def _warn_of_another_total(value: Any, total: Any, consequence: str) -> None:
         )
 
 
-def _means_for(value: Any, params: tuple[Any, ...], fixed: dict[str, Any]) -> Means:
+def _means_for(
+    value: TensorVariable, params: tuple[TensorVariable, ...], fixed: dict[str, Any]
+) -> Means:
     """Return the means for the log-density of these counts.
 
     ``pm.observe`` replaces the counts of a variable, and leaves its parameters as they were. The
@@ -121,15 +131,21 @@ def _means_for(value: Any, params: tuple[Any, ...], fixed: dict[str, Any]) -> Me
     return Means(*updated, **fixed)
 
 
-def _logp(value: Any, *params: Any, **fixed: Any) -> Any:
-    means, count = _means_for(value, params, fixed), value.astype("float64")
-    even, excess, shape = means.even, means.excess, means.alpha
+def _logp(value: TensorVariable, *params: TensorVariable, **fixed: Any) -> TensorVariable:
+    """Return the Poisson or negative binomial log-density of each cell's count."""
+    means = _means_for(value, params, fixed)
+    count = value.astype("float64")
+    null_means = means.null_means
+    excess = means.excess
+    shape = means.alpha
     # What the parameters do not touch stands apart, so that it is computed once.
-    untouched = pt.switch(
-        count < 0, -np.inf, count * pt.log(pt.switch(count > 0, even, 1)) - pt.gammaln(count + 1)
+    constant_part = pt.switch(
+        count < 0,
+        -np.inf,
+        count * pt.log(pt.switch(count > 0, null_means, 1)) - pt.gammaln(count + 1),
     )
-    logp = untouched + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
-    mean = even * (1 + excess)
+    logp = constant_part + count * pt.log(pt.switch(count > 0, 1 + excess, 1))
+    mean = null_means * (1 + excess)
     if fixed["is_poisson"]:
         logp -= mean
     else:
@@ -139,15 +155,18 @@ def _logp(value: Any, *params: Any, **fixed: Any) -> Any:
     return means.checked(pt.switch(excess >= -1, logp, -np.inf))
 
 
-def logp_of_all_cells(value: Any, *params: Any, counts: np.ndarray, **fixed: Any) -> Any:
+def logp_of_all_cells(
+    value: TensorVariable, *params: TensorVariable, counts: np.ndarray, **fixed: Any
+) -> TensorVariable:
     """Return the sum over the cells, for one group of known Poisson counts."""
     means = _means_for(value, params, fixed)
     return means.checked(summed_logp(counts, means.t, means.total[0], means.design) - means.penalty)
 
 
-def _draw(noise: Noise, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
+def _draw(noise: Noise, *params: TensorVariable, is_poisson: bool, **fixed: Any) -> TensorVariable:
+    """Draw Poisson counts, with rates from a gamma law if they are overdispersed."""
     means = Means(*params, **fixed)
-    rates = means.checked(means.even * (1 + means.excess), for_draws=True)
+    rates = means.checked(means.null_means * (1 + means.excess), for_draws=True)
     message = negative_series_message(means.design.centers.shape[1] - 1)
     rates = require(rates, rates >= 0, message=message, for_draws=True)
     if fixed.get("total_source") == "observed":
@@ -161,9 +180,9 @@ def _draw(noise: Noise, *params: Any, is_poisson: bool, **fixed: Any) -> Any:
     return noise.draw(pm.Poisson, rates)
 
 
-def _support_point(*params: Any, **fixed: Any) -> Any:
+def _support_point(*params: TensorVariable, **fixed: Any) -> TensorVariable:
     means = Means(*params, **fixed)
-    return pt.floor(pt.maximum(means.even * (1 + means.excess), 0))
+    return pt.floor(pt.maximum(means.null_means * (1 + means.excess), 0))
 
 
 COUNTS = Family("CardioidCounts", "(k,p),(k),(),(),()->()", _draw, _logp, _support_point)

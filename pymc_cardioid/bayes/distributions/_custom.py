@@ -12,13 +12,15 @@ from pymc.distributions import shape_utils
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.truncated import _truncated
 from pymc.logprob.abstract import _logcdf, _logprob
+from pytensor.graph.op import Op
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import infer_static_shape
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ._graphs import Noise
 from ._shapes import check_size
 
-Graph = Callable[..., Any]
+Graph = Callable[..., TensorVariable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +40,18 @@ class Family:
         """Return the law with its order, its dimension or its cells."""
         return replace(self, fixed=self.fixed | fixed)
 
-    def one_per_law(self, params: Any) -> list[Any]:
+    def one_per_law(self, params: TensorVariable) -> list[TensorVariable]:
         """Return the parameters without their own axes."""
         axes = self.signature.partition("->")[0][1:-1].split("),(")
         pairs = zip(params, (len(own.split(",")) if own else 0 for own in axes), strict=True)
         return [param[(..., *[0] * ndim)] if ndim else param for param, ndim in pairs]
 
-    def dist(self, *params: Any, **kwargs: Any) -> Any:
+    def dist(self, *params: TensorVariable, **kwargs: Any) -> TensorVariable:
         """Return a new variable."""
-        size, static = size_of(kwargs, ndim_supp=int(not self.signature.endswith("()"))), ()
-        if not shape_utils.rv_size_is_none(size := normalize_size_param(size)):
+        size = size_of(kwargs, ndim_supp=int(not self.signature.endswith("()")))
+        static = ()
+        size = normalize_size_param(size)
+        if not shape_utils.rv_size_is_none(size):
             check_size(self.one_per_law(params), size)
             static = infer_static_shape(size)[1]
         rv = pm.CustomDist.dist(
@@ -59,10 +63,12 @@ class Family:
             **kwargs,
         )
         op_class = type((rv[1] if isinstance(rv, tuple) else rv).owner.op)
-        op_class.cardioid_tag, op_class.rebuild_rv = Tag(self, op_class), staticmethod(self.dist)
+        op_class.cardioid_tag = Tag(self, op_class)
+        op_class.rebuild_rv = staticmethod(self.dist)
         return rv
 
-    def _draw(self, static: tuple, *inputs: Any) -> Any:
+    def _draw(self, static: tuple[int | None, ...], *inputs: TensorVariable) -> TensorVariable:
+        """Return the draws for a CustomDist, given the lengths of its size that are known."""
         *params, size = inputs
         if shape_utils.rv_size_is_none(size):
             batch = pt.broadcast_shape(*self.one_per_law(params))
@@ -82,7 +88,8 @@ class Tag:
         self.__setstate__({"family": family, "op_class": op_class})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.family, self.op_class = state["family"], state["op_class"]
+        self.family = state["family"]
+        self.op_class = state["op_class"]
         # PyMC's own way to resize a CustomDist brings back the parameters that pm.do replaced.
         resize = shape_utils._change_dist_size
         resize.register(self.op_class, resize.dispatch(SymbolicRandomVariable))
@@ -90,18 +97,21 @@ class Tag:
             generic.register(self.op_class, function)
 
 
-def family_of(op: Any) -> Family | None:
+def family_of(op: Op) -> Family | None:
+    """Return the law of an operator, if it is one of this package's distributions."""
     tag = getattr(op, "cardioid_tag", None)
     return tag and tag.family
 
 
-def size_of(kwargs: dict[str, Any], ndim_supp: int) -> Any:
+def size_of(kwargs: dict[str, Any], ndim_supp: int) -> TensorVariable:
     """Return the batch shape that ``shape=`` or ``size=`` asks for, or None."""
-    shape, size = shape_utils.convert_shape(kwargs.get("shape")), kwargs.get("size")
+    shape = shape_utils.convert_shape(kwargs.get("shape"))
+    size = kwargs.get("size")
     return shape_utils.find_size(shape, shape_utils.convert_size(size), ndim_supp)
 
 
-def _apply(op: Any, graph: str, *inputs: Any) -> Any:
+def _apply(op: Op, graph: str, *inputs: TensorVariable) -> TensorVariable:
+    """Build one of the graphs of an operator's law."""
     family = op.cardioid_tag.family
     if getattr(family, graph) is None:
         raise NotImplementedError(f"{family.name} has no {graph}.")

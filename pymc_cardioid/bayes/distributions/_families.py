@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.distributions.shape_utils import get_support_shape_1d
+from pytensor.tensor import TensorVariable
 
-from ...checks._angles import as_radians
-from ...checks._arguments import check_integer, check_order
-from ...checks._directions import as_directions
-from ...checks._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
-from ...checks._tensors import is_symbolic
-from ...checks._unpack import unpack
+from ...inputs._angles import as_radians
+from ...inputs._arguments import check_integer, check_order
+from ...inputs._directions import as_directions
+from ...inputs._limits import MAX_DIMENSION, MAX_ORDER_IN_PYMC
+from ...inputs._tensors import is_symbolic
+from ...inputs._unpack import unpack
 from . import _graphs
 from ._arcs import truncate
 from ._custom import Family
 from ._inputs import (
+    TensorLike,
     as_location,
     as_parameter,
     check_known_values,
@@ -32,9 +34,12 @@ _UNIFORM = Family("UniformSphere", "(p)->(p)", *_graphs.UNIFORM)
 _CIRCULAR = Family("CircularCardioid", "(),()->()", *_graphs.CIRCULAR, truncate)
 
 
-def add_to_model(cls: Any, name: str, given: dict[str, Any], d: int | None, **kwargs: Any) -> Any:
+def add_to_model(
+    cls: type, name: str, given: dict[str, Any], d: int | None, **kwargs: Any
+) -> TensorVariable:
     """Check what is known of a variable of directions on S^d, or of angles, and add it."""
-    on_sphere, observed = d is not None, kwargs.pop("observed")
+    on_sphere = d is not None
+    observed = kwargs.pop("observed")
     known = unpack_known(given | {"observed": observed}, {"mu", "observed"} if on_sphere else set())
     check_known_values(known, on_sphere=on_sphere)
     observed = check_observed(known.pop("observed", observed), d)
@@ -48,7 +53,8 @@ def add_to_model(cls: Any, name: str, given: dict[str, Any], d: int | None, **kw
     return rv
 
 
-def _check_length(length: Any) -> int:
+def _check_length(length: TensorLike) -> int:
+    """Return the number of coordinates of a uniform direction."""
     if length is None:
         raise ValueError(
             "UniformSphere needs shape= or dims=, whose last entry is the length of the "
@@ -58,7 +64,7 @@ def _check_length(length: Any) -> int:
     return check_integer(int(current_value(length)), name, 2, MAX_DIMENSION + 1)
 
 
-def _location_in_radians(mu: Any, name: str) -> np.ndarray:
+def _location_in_radians(mu: TensorLike, name: str) -> np.ndarray:
     """Return the location of a law of angles, with a warning if it looks like degrees.
 
     A table of locations is computed, as Bambi's predictions are from the draws of a linear
@@ -86,6 +92,16 @@ class SphericalCardioid(pm.Distribution):
     **kwargs
         As for any PyMC distribution: ``observed``, ``shape``, ``dims`` and so on.
 
+    See Also
+    --------
+    spherical_cardioid : The same distribution in NumPy.
+    CircularCardioid : The same for angles.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
     Examples
     --------
     >>> import pymc as pm
@@ -98,15 +114,45 @@ class SphericalCardioid(pm.Distribution):
     """
 
     def __new__(
-        cls, name: str, mu: Any, rho: Any, k: int = 1, *, observed: Any = None, **kwargs: Any
-    ) -> Any:
+        cls,
+        name: str,
+        mu: TensorLike,
+        rho: TensorLike,
+        k: int = 1,
+        *,
+        observed: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
-        given, d = {"mu": mu, "rho": rho}, as_location(mu)[1]
+        given = {"mu": mu, "rho": rho}
+        d = as_location(mu)[1]
         return add_to_model(cls, name, given, d, k=k, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
-        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+    def dist(cls, mu: TensorLike, rho: TensorLike, k: int = 1, **kwargs: Any) -> TensorVariable:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``.
+
+        Parameters
+        ----------
+        mu : tensor_like, shape (..., d + 1)
+            The location: unit vectors on the last axis.
+        rho : tensor_like
+            The concentration, in [-1, 1].
+        k : int, default: 1
+            The order.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            Random unit vectors.
+
+        Examples
+        --------
+        >>> pc.SphericalCardioid.dist([0, 0, 1], [0.2, 0.8], k=2).ndim
+        2
+        """
         mu, d = as_location(mu)
         family = _CARDIOID.given(k=check_order(k, MAX_ORDER_IN_PYMC), d=d)
         return family.dist(mu, as_parameter(rho, "rho"), **kwargs)
@@ -128,6 +174,17 @@ class VonMisesFisher(pm.Distribution):
     **kwargs
         As for any PyMC distribution.
 
+    See Also
+    --------
+    approximate_vmf : The cardioid that is close to it at a low concentration.
+
+    References
+    ----------
+    K. V. Mardia and P. E. Jupp (2000), Directional Statistics, Wiley.
+
+    A. T. A. Wood (1994), "Simulation of the von Mises Fisher distribution", Communications in
+    Statistics - Simulation and Computation 23, 157-164.
+
     Examples
     --------
     >>> import pymc as pm
@@ -135,14 +192,43 @@ class VonMisesFisher(pm.Distribution):
     2.7673
     """
 
-    def __new__(cls, name: str, mu: Any, kappa: Any, *, observed: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls,
+        name: str,
+        mu: TensorLike,
+        kappa: TensorLike,
+        *,
+        observed: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
-        given, d = {"mu": mu, "kappa": kappa}, as_location(mu)[1]
+        given = {"mu": mu, "kappa": kappa}
+        d = as_location(mu)[1]
         return add_to_model(cls, name, given, d, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, mu: Any, kappa: Any, **kwargs: Any) -> Any:
-        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+    def dist(cls, mu: TensorLike, kappa: TensorLike, **kwargs: Any) -> TensorVariable:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``.
+
+        Parameters
+        ----------
+        mu : tensor_like, shape (..., d + 1)
+            The mode: unit vectors on the last axis.
+        kappa : tensor_like
+            The concentration, 0 or more.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            Random unit vectors.
+
+        Examples
+        --------
+        >>> pc.VonMisesFisher.dist([0, 0, 1], 30).ndim
+        1
+        """
         mu, d = as_location(mu)
         return _VMF.given(d=d).dist(mu, as_parameter(kappa, "kappa"), **kwargs)
 
@@ -158,6 +244,10 @@ class UniformSphere(pm.Distribution):
         As for any PyMC distribution. The last entry of ``shape`` or ``dims``, or else the last
         axis of ``observed``, gives the length d + 1 of the vector.
 
+    See Also
+    --------
+    VonMisesFisher : A prior that is concentrated around a direction.
+
     Examples
     --------
     >>> import pymc as pm
@@ -167,7 +257,9 @@ class UniformSphere(pm.Distribution):
     (2, 3)
     """
 
-    def __new__(cls, name: str, *, observed: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls, name: str, *, observed: TensorLike | None = None, **kwargs: Any
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
         length = get_support_shape_1d(None, shape=kwargs.get("shape"), dims=kwargs.get("dims"))
         if length is None and observed is not None:
@@ -177,8 +269,26 @@ class UniformSphere(pm.Distribution):
         return add_to_model(cls, name, {}, d, length=d + 1, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, length: Any = None, **kwargs: Any) -> Any:
-        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+    def dist(cls, length: TensorLike | None = None, **kwargs: Any) -> TensorVariable:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``.
+
+        Parameters
+        ----------
+        length : int, optional
+            The number d + 1 of coordinates. By default, the last entry of ``shape``.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            Random unit vectors.
+
+        Examples
+        --------
+        >>> pc.UniformSphere.dist(shape=(5, 3)).ndim
+        2
+        """
         length = _check_length(get_support_shape_1d(length, shape=kwargs.get("shape")))
         # The one parameter has no values that matter. It tells PyMC the length.
         template = as_parameter(np.zeros(length), "shape")
@@ -205,6 +315,14 @@ class CircularCardioid(pm.Distribution):
     **kwargs
         As for any PyMC distribution.
 
+    See Also
+    --------
+    SphericalCardioid : The same for unit vectors, on any sphere.
+
+    References
+    ----------
+    K. V. Mardia and P. E. Jupp (2000), Directional Statistics, Wiley.
+
     Examples
     --------
     >>> import pymc as pm
@@ -213,14 +331,43 @@ class CircularCardioid(pm.Distribution):
     """
 
     def __new__(
-        cls, name: str, mu: Any, rho: Any, k: int = 1, *, observed: Any = None, **kwargs: Any
-    ) -> Any:
+        cls,
+        name: str,
+        mu: TensorLike,
+        rho: TensorLike,
+        k: int = 1,
+        *,
+        observed: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
         given = {"mu": mu, "rho": rho}
         return add_to_model(cls, name, given, None, k=k, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, mu: Any, rho: Any, k: int = 1, **kwargs: Any) -> Any:
-        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+    def dist(cls, mu: TensorLike, rho: TensorLike, k: int = 1, **kwargs: Any) -> TensorVariable:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``.
+
+        Parameters
+        ----------
+        mu : tensor_like
+            The location, in radians.
+        rho : tensor_like
+            The concentration, in [-1, 1].
+        k : int, default: 1
+            The order, which is the number of peaks.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            Random angles, in [-pi, pi].
+
+        Examples
+        --------
+        >>> pc.CircularCardioid.dist(0, 0.5, shape=5).ndim
+        1
+        """
         params = [as_parameter(mu, "mu", _location_in_radians), as_parameter(rho, "rho")]
         return _CIRCULAR.given(k=check_order(k, MAX_ORDER_IN_PYMC)).dist(*params, **kwargs)

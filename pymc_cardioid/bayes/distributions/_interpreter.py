@@ -1,7 +1,5 @@
 """Evaluating graphs with NumPy, where compiling them would cost more than it saves."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -9,17 +7,21 @@ from pymc.pytensorf import rvs_in_graph
 from pytensor.compile.mode import get_mode
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import explicit_graph_inputs
+from pytensor.tensor import TensorVariable
+
+from ...inputs._types import Foreign
 
 _MODE = "FAST_COMPILE"
 
 
-def current_value(data: Any) -> Any:
+def current_value(data: Variable | Foreign) -> Foreign:
+    """Return the value that a tensor has now. Anything else is returned as it is."""
     if isinstance(data, Constant):
         return data.data
     return data.eval(mode=_MODE) if isinstance(data, Variable) else data
 
 
-def known_value(data: Any) -> Any:
+def known_value(data: Variable | Foreign) -> Foreign:
     """Return the current value, or None if it depends on a random variable or a free input."""
     if isinstance(data, Variable) and (rvs_in_graph(data) or list(explicit_graph_inputs(data))):
         return None
@@ -29,7 +31,7 @@ def known_value(data: Any) -> Any:
 class Interpreted:
     """A function from a point of the sampler's space to the values of some tensors."""
 
-    def __init__(self, model: Any, outputs: list[Any]) -> None:
+    def __init__(self, model: pm.Model, outputs: list[TensorVariable]) -> None:
         self._names = [value.name for value in model.value_vars]
         mode = get_mode(_MODE).including("stabilize")  # A plain logsumexp underflows.
         with model:

@@ -1,12 +1,12 @@
 """Checks on a whole model, for what the constructors never saw."""
 
-from typing import Any
-
 import numpy as np
+import pymc as pm
 from pymc.distributions.censored import CensoredRV
 from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.tensor import TensorVariable
 
 from ._arcs import check_arc
 from ._inputs import check_counts, check_data
@@ -15,7 +15,7 @@ from ._shapes import check_size
 from ._usages import Usage, counts_in, usages_in
 
 
-def observed_directions(model: Any, rv: Any) -> np.ndarray:
+def observed_directions(model: pm.Model, rv: TensorVariable) -> np.ndarray:
     """Return the checked data of a variable of directions. They may have been set at any time."""
     usages = usages_in(rv)
     data = check_data(model.rvs_to_values[rv], f"The observed {rv.name}", usages[0].d)
@@ -26,7 +26,7 @@ def observed_directions(model: Any, rv: Any) -> np.ndarray:
     return data
 
 
-def observed_counts(model: Any, rv: Any, usage: Usage) -> np.ndarray:
+def observed_counts(model: pm.Model, rv: TensorVariable, usage: Usage) -> np.ndarray:
     """Return the checked data of a variable of counts."""
     size = len(usage.family.fixed["design"].shares)
     counts = check_counts(model.rvs_to_values[rv], f"The observed {rv.name}", size)
@@ -35,7 +35,8 @@ def observed_counts(model: Any, rv: Any, usage: Usage) -> np.ndarray:
     return counts
 
 
-def _check_censoring(rv: Any) -> None:
+def _check_censoring(rv: TensorVariable) -> None:
+    """Refuse censored angles whose bounds lie past the cut of the circle."""
     if isinstance(rv.owner.op, CensoredRV) and usages_in(rv):
         check_arc(*rv.owner.inputs[1:])
     if isinstance(rv.owner.op, CensoredRV | MixtureRV):
@@ -44,8 +45,10 @@ def _check_censoring(rv: Any) -> None:
                 _check_censoring(part)
 
 
-def _check_transform(model: Any, rv: Any) -> None:
-    if (usages := usages_in(rv)) and model.rvs_to_transforms[rv] is None:
+def _check_transform(model: pm.Model, rv: TensorVariable) -> None:
+    """Refuse a latent direction that has no transform."""
+    usages = usages_in(rv)
+    if usages and model.rvs_to_transforms[rv] is None:
         fault, transform = (
             ("cannot move on the sphere", "pc.sphere_transform")
             if usages[0].d
@@ -57,7 +60,7 @@ def _check_transform(model: Any, rv: Any) -> None:
         )
 
 
-def check_model(model: Any) -> None:
+def check_model(model: pm.Model) -> None:
     """Check mixtures, censored angles, and data that were set later."""
     for rv in model.observed_RVs:
         if usages_in(rv):

@@ -2,21 +2,29 @@
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
-from ...checks._arguments import check_binned_option, check_order, check_sign, warn
-from ...checks._cell_values import check_flag
-from ...checks._directions import as_sample
-from ...checks._limits import MAX_ORDER_IN_PYMC
-from ...checks._orders import check_orders, is_series
 from ...data._counts import Counts
+from ...inputs._arguments import (
+    as_orders,
+    check_binned_option,
+    check_flag,
+    check_order,
+    check_orders,
+    check_sign,
+    is_series,
+    warn,
+)
+from ...inputs._directions import as_sample
+from ...inputs._limits import MAX_ORDER_IN_PYMC
+from ...inputs._types import OrderLike
 from ...model._series import SeriesModel
-from ...sphere._harmonics import Orders, spans
+from ...sphere._harmonics import Orders, order_slices
 from ...sphere._symmetry import rho_range
 from ._cardioid_counts import CardioidCounts
 from ._count_graphs import coefficients_of_cardioids, constant
@@ -30,15 +38,19 @@ from ._series import CardioidSeries
 _FEW_ORDERS = 4
 
 
-def _draw_rho(noise: Noise, low: Any, high: Any, n_orders: int) -> Any:
+def _draw_rho(
+    noise: Noise, low: TensorVariable, high: TensorVariable, n_orders: int
+) -> TensorVariable:
     return noise.draw(pm.Uniform, low, high)
 
 
-def _logp_of_rho(value: Any, low: Any, high: Any, n_orders: int) -> Any:
+def _logp_of_rho(
+    value: TensorVariable, low: TensorVariable, high: TensorVariable, n_orders: int
+) -> TensorVariable:
     return pm.logp(pm.Uniform.dist(low, high), value)
 
 
-def _small_rho(low: Any, high: Any, n_orders: int) -> Any:
+def _small_rho(low: TensorVariable, high: TensorVariable, n_orders: int) -> TensorVariable:
     return (low + high) / (2 * n_orders)
 
 
@@ -48,8 +60,10 @@ _RHO = Family("Uniform", "(),()->()", _draw_rho, _logp_of_rho, _small_rho)
 
 def _priors(
     k: int, d: int, sign: int | None, suffix: str = "", n_orders: int = 1
-) -> tuple[Any, Any]:
-    mu, ends = UniformSphere(f"mu{suffix}", dims="axis"), rho_range(k, d, sign)
+) -> tuple[TensorVariable, TensorVariable]:
+    """Add uniform priors on one order's mu and rho to the model, and return the two variables."""
+    mu = UniformSphere(f"mu{suffix}", dims="axis")
+    ends = rho_range(k, d, sign)
     if n_orders <= _FEW_ORDERS:
         return mu, pm.Uniform(f"rho{suffix}", *ends)
     rho = _RHO.given(n_orders=n_orders).dist(*map(pt.as_tensor, ends))
@@ -57,8 +71,9 @@ def _priors(
     return mu, pm.modelcontext(None).register_rv(rho, f"rho{suffix}", default_transform=transform)
 
 
-def _positive_prior(k: Any, d: int) -> Any:
-    orders = check_orders(k if is_series(k) else [k], d, MAX_ORDER_IN_PYMC)
+def _positive_prior(k: OrderLike, d: int) -> TensorVariable:
+    """Add the prior of `positive_series` to the model, and return the coefficients."""
+    orders = check_orders(as_orders(k), d, MAX_ORDER_IN_PYMC)
     ranks = np.arange(1, len(orders) + 1)
     if d != 1 or orders != tuple(orders[0] * ranks):
         raise ValueError(
@@ -69,17 +84,19 @@ def _positive_prior(k: Any, d: int) -> Any:
     model.add_coord("coefficient", [f"{wave}_{one}" for one in orders for wave in ("cos", "sin")])
     z = pm.Normal("z", 0, np.repeat(2 / np.sqrt(ranks), 2), dims="coefficient")
     beta = pm.Deterministic("coefficients", positive_series(z), dims="coefficient")
-    for one, span in spans(orders, d).items():
-        cosine, sine = beta[span.start], beta[span.start + 1]
+    for one, span in order_slices(orders, d).items():
+        cosine = beta[span.start]
+        sine = beta[span.start + 1]
         angle = pt.arctan2(sine, cosine) / one
         pm.Deterministic(f"mu_{one}", pt.stack([pt.cos(angle), pt.sin(angle)]), dims="axis")
         pm.Deterministic(f"rho_{one}", pt.sqrt(cosine**2 + sine**2))
     return beta
 
 
-def _exposure(counts: Counts) -> Any:
+def _exposure(counts: Counts) -> TensorVariable:
     """Give the effects a prior that their units do not change, and return their factor."""
-    if (table := counts.covariates).empty:
+    table = counts.covariates
+    if table.empty:
         return None
     pm.modelcontext(None).add_coord("covariate", list(table))
     scales = np.where(table.nunique() == 2, table.max() - table.min(), 2 * table.std())
@@ -89,13 +106,15 @@ def _exposure(counts: Counts) -> Any:
 
 
 def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
+    """Warn if the maximum-likelihood series touches 0, where this model's sampler diverges."""
     with contextlib.suppress(ValueError, RuntimeError):  # A prior can do without a unique fit.
-        data = counts._observations.coarse(max(orders), orders)
-        waves = data.design(orders).deviations[:, data.values[0] > 0]
-        if np.linalg.matrix_rank(waves) < len(waves):
+        data = counts._observations.coarsened(max(orders), orders)
+        at_events = data.design(orders).deviations[:, data.values[0] > 0]
+        if np.linalg.matrix_rank(at_events) < len(at_events):
             return
         if SeriesModel(orders, counts.d, None).estimate(data).at_boundary:
-            every = tuple(range(step := math.gcd(*orders), max(orders) + 1, step))
+            step = math.gcd(*orders)
+            every = tuple(range(step, max(orders) + 1, step))
             remedy = (
                 f"Pass positive=True, with k={every}." if counts.d == 1 else "Use pc.bootstrap_fit."
             )
@@ -105,14 +124,18 @@ def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
             )
 
 
-def _priors_of_orders(orders: Orders, d: int, sign: int | None) -> tuple[list[Any], list[Any]]:
+def _priors_of_orders(
+    orders: Orders, d: int, sign: int | None
+) -> tuple[list[TensorVariable], list[TensorVariable]]:
     """Add a mu and a rho for each order of a series to the model, and return the two lists."""
     priors = [_priors(order, d, sign, f"_{order}", len(orders)) for order in orders]
     return [mu for mu, _ in priors], [rho for _, rho in priors]
 
 
-def _model_of_counts(counts: Counts, k: Any, sign: int | None, positive: bool) -> pm.Model:
-    d, size = counts.d, len(counts.values)
+def _model_of_counts(counts: Counts, k: OrderLike, sign: int | None, positive: bool) -> pm.Model:
+    """Return the model of counts in cells."""
+    d = counts.d
+    size = len(counts.values)
     mu = rho = coefficients = None
     # model=None keeps this model out of any other that is in context.
     with pm.Model(coords={"cell": counts.index, "axis": range(d + 1)}, model=None) as model:
@@ -143,8 +166,10 @@ def _model_of_counts(counts: Counts, k: Any, sign: int | None, positive: bool) -
     return model
 
 
-def _model_of_points(x: np.ndarray, k: Any, sign: int | None, positive: bool) -> pm.Model:
-    n, d = len(x), x.shape[1] - 1
+def _model_of_points(x: np.ndarray, k: OrderLike, sign: int | None, positive: bool) -> pm.Model:
+    """Return the model of unit vectors."""
+    n = len(x)
+    d = x.shape[1] - 1
     dims = ("point", "axis")
     with pm.Model(coords={"point": range(n), "axis": range(d + 1)}, model=None) as model:
         if positive:
@@ -210,7 +235,8 @@ def cardioid_model(
     >>> pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2).free_RVs
     [mu, rho]
     """
-    sign, positive = check_sign(sign), check_flag(positive, "positive")
+    sign = check_sign(sign)
+    positive = check_flag(positive, "positive")
     binned = check_binned_option(binned)
     if isinstance(x, Counts):
         return _model_of_counts(x, k, sign, positive)
@@ -219,5 +245,5 @@ def cardioid_model(
         binned = is_series(k) and not positive
     if not binned:
         return _model_of_points(x, k, sign, positive)
-    orders = check_orders(k if is_series(k) else [k], x.shape[1] - 1, MAX_ORDER_IN_PYMC)
+    orders = check_orders(as_orders(k), x.shape[1] - 1, MAX_ORDER_IN_PYMC)
     return _model_of_counts(Counts.from_events(x, max_order=max(orders)), k, sign, positive)

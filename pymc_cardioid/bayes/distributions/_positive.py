@@ -1,17 +1,16 @@
 """A link from free reals to series that are densities on the circle."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from ...checks._arguments import warn
-from ...checks._limits import MAX_ORDER_IN_PYMC
-from ...checks._reals import as_reals
-from ...checks._tensors import is_symbolic
-from ._inputs import as_parameter, with_known_length
+from ...inputs._arguments import warn
+from ...inputs._limits import MAX_ORDER_IN_PYMC
+from ...inputs._reals import as_reals
+from ...inputs._tensors import is_symbolic
+from ._inputs import TensorLike, as_parameter, with_known_length
 
 _DRAW_DIMENSIONS = ("chain", "draw", "sample", "__sample__")
 # A last dimension with one of these in its name leaves no doubt that it holds the pairs.
@@ -25,7 +24,8 @@ def _tables(m: int) -> tuple[np.ndarray, np.ndarray]:
     The first give each step's reversed conjugate, and i times that. The last gives, for each
     coefficient, the shifted polynomial whose dot product with the polynomial is its numerator.
     """
-    conjugate, times_i = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [-1.0, 0.0]])
+    conjugate = np.diag([1.0, -1.0])
+    times_i = np.array([[0.0, 1.0], [-1.0, 0.0]])
     reversals = [np.eye(m + 1, k=m - j)[:, ::-1] for j in range(1, m + 1)]
     steps = [[np.kron(one, conjugate), np.kron(one, conjugate @ times_i)] for one in reversals]
     shifts = [
@@ -57,7 +57,7 @@ def _warn_if_in_doubt(z: xr.DataArray) -> None:
         )
 
 
-def _along_dimension(z: Any, dim: str) -> xr.DataArray:
+def _along_dimension(z: TensorLike, dim: str) -> xr.DataArray:
     """Apply the link along a named dimension, and keep the labels."""
     dims = z.dims if isinstance(z, xr.DataArray) else ()
     if dim not in dims:
@@ -69,7 +69,7 @@ def _along_dimension(z: Any, dim: str) -> xr.DataArray:
     return ordered.copy(data=positive_series(as_reals(ordered, "z")))
 
 
-def positive_series(z: Any, *, dim: str | None = None) -> Any:
+def positive_series(z: TensorLike, *, dim: str | None = None) -> TensorLike:
     """Turn any reals into the coefficients of a density on the circle, of the orders 1 to m.
 
     The density is the squared modulus of a polynomial, so it is never negative, and every positive
@@ -100,6 +100,17 @@ def positive_series(z: Any, *, dim: str | None = None) -> Any:
     CardioidSeries : The distribution with these coefficients.
     Ensemble : Bands and summaries for draws of them.
 
+    Notes
+    -----
+    Each pair of `z` is mapped into the unit disc, as a reflection coefficient. Szegő's recursion
+    turns those into the polynomial. By the Fejér-Riesz theorem, every series that is nowhere
+    negative is the squared modulus of such a polynomial.
+
+    References
+    ----------
+    J. J. Fernández-Durán (2004), "Circular distributions based on nonnegative trigonometric sums",
+    Biometrics 60, 499-503.
+
     Examples
     --------
     >>> pc.positive_series([2, 0, 0, 1]).round(3)
@@ -120,7 +131,8 @@ def positive_series(z: Any, *, dim: str | None = None) -> Any:
             f"order {MAX_ORDER_IN_PYMC}; got {size} numbers. For a DataArray, name their "
             "dimension by dim=."
         )
-    m, dot = size // 2, pt.dot if is_symbolic(z) else np.dot
+    m = size // 2
+    dot = pt.dot if is_symbolic(z) else np.dot
     steps, shifts = (table.astype(z.dtype) for table in _tables(m))
     pairs = np.kron(np.eye(m), np.ones((2, 2))).astype(z.dtype)
     z = z.clip(-1e15, 1e15)  # The square must not overflow.
@@ -136,6 +148,6 @@ def positive_series(z: Any, *, dim: str | None = None) -> Any:
     sums = (shifted * polynomial[..., None, :]).sum(axis=-1)
     coefficients = 2 * sums / (polynomial**2).sum(axis=-1)[..., None]
     if is_symbolic(z):
-        coefficients = pt.specify_shape(coefficients, z.type.shape)
+        coefficients = pt.specify_shape(coefficients, pt.as_tensor(z).type.shape)
         coefficients.tag.is_density = True  # So a distribution need not check that at each step.
     return coefficients

@@ -1,67 +1,78 @@
 """The PyMC distribution of a series of orders, with its graphs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.shape import SpecifyShape
 
-from ...checks._reals import as_reals
-from ...checks._tensors import is_symbolic
-from ...sphere._extremes import even_nodes
-from ...sphere._harmonics import Orders, harmonic_columns, harmonics, spans
+from ...inputs._reals import as_reals
+from ...inputs._tensors import is_symbolic
+from ...inputs._types import OrderLike
+from ...sphere._extremes import uniform_nodes
+from ...sphere._harmonics import Orders, harmonic_columns, harmonics, order_slices
 from ...sphere._polynomials import gegenbauer, log_area
 from ._count_graphs import constant
 from ._custom import Family
 from ._families import add_to_model
 from ._graphs import Noise, is_unit, negative_series_message, require
-from ._inputs import as_coefficients, as_parameter
+from ._inputs import TensorLike, as_coefficients, as_parameter
 from ._transform import direction_of
 
 # Five rounds narrow a quantile to a millionth of its range, where a chord meets the cdf to 1e-12.
-_SECTIONS, _ROUNDS = 16, 5
+_SECTIONS = 16
+_ROUNDS = 5
 # Rounding may leave a series that touches 0 this far under it.
 _SLACK = 1e-6
 
 
-def _lowest(beta: Any, waves: Any) -> Any:
+def _lowest(beta: TensorVariable, at_points: TensorVariable) -> TensorVariable:
     """Return each series' least value at some nodes. For ``table[rows]`` it looks at the table."""
     if getattr(beta.tag, "is_density", False):
         return pt.zeros(tuple(beta.shape)[:-1])
     op, inputs = (beta.owner.op, beta.owner.inputs) if beta.owner else (None, [])
     if isinstance(op, SpecifyShape):
-        return _lowest(inputs[0], waves)
+        return _lowest(inputs[0], at_points)
     if type(op).__name__.startswith("AdvancedSubtensor") and len(inputs) == 2 and beta.ndim == 2:
         table, rows = inputs
         picks_rows = getattr(op, "idx_list", (0,))[0] == 0 and rows.dtype.startswith("int")
         if picks_rows and table.ndim == 2 and rows.ndim == 1:
-            return _lowest(table, waves)[rows]
-    return 1 + pt.dot(beta, waves).min(axis=-1)
+            return _lowest(table, at_points)[rows]
+    return 1 + pt.dot(beta, at_points).min(axis=-1)
 
 
-def _checked(result: Any, beta: Any, orders: Orders, d: int, *, for_draws: bool = False) -> Any:
+def _checked(
+    result: TensorVariable, beta: TensorVariable, orders: Orders, d: int, *, for_draws: bool = False
+) -> TensorVariable:
     """Return a log-density or a draw, provided that the series is nowhere negative."""
     if getattr(beta.tag, "is_density", False):
         return result
-    waves = constant(harmonics(even_nodes(max(orders), d), orders, axis=0))
-    is_density = _lowest(beta, waves) >= -_SLACK
+    at_points = constant(harmonics(uniform_nodes(max(orders), d), orders, axis=0))
+    is_density = _lowest(beta, at_points) >= -_SLACK
     return require(result, is_density, message=negative_series_message(d), for_draws=for_draws)
 
 
-def _logp(value: Any, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
+def _logp(
+    value: TensorLike, beta: TensorVariable, template: TensorVariable, *, orders: Orders, d: int
+) -> TensorVariable:
+    """Return the log of ``(1 + beta @ Y(value)) / area``."""
     x = direction_of(value)
-    waves = pt.stack([one for k in orders for one in harmonic_columns(x, k, d, pt)], axis=-1)
-    ratio = 1 + pt.sum(beta * waves, axis=-1)
+    at_points = pt.stack([one for k in orders for one in harmonic_columns(x, k, d, pt)], axis=-1)
+    ratio = 1 + pt.sum(beta * at_points, axis=-1)
     logp = pt.log(pt.maximum(ratio, 0)) + pt.switch(is_unit(value), -log_area(d), -np.inf)
     return _checked(logp, beta, orders, d)
 
 
-def _quantile(cdf: Callable[[Any], Any], share: Any, low: float, width: float) -> Any:
+def _quantile(
+    cdf: Callable[[TensorVariable], TensorVariable], share: TensorVariable, low: float, width: float
+) -> TensorVariable:
     """Invert a cdf, which takes points on a further last axis."""
-    start, ranks = pt.full_like(share, low), np.arange(1, _SECTIONS)
+    start = pt.full_like(share, low)
+    ranks = np.arange(1, _SECTIONS)
     for _ in range(_ROUNDS):
         width /= _SECTIONS
         start += width * pt.sum(cdf(start[..., None] + width * ranks) < share[..., None], axis=-1)
@@ -70,49 +81,61 @@ def _quantile(cdf: Callable[[Any], Any], share: Any, low: float, width: float) -
     return start + width * pt.clip(part, 0, 1)
 
 
-def _draw_angle(noise: Noise, cosines: Any, sines: Any, orders: Any) -> Any:
+def _draw_angle(
+    noise: Noise, cosines: TensorVariable, sines: TensorVariable, orders: Sequence[int] | np.ndarray
+) -> TensorVariable:
     """Draw from the series of the circle whose coefficients lie on the last axes."""
     orders = np.asarray(orders)
 
-    def cdf(angles: Any) -> Any:
+    def cdf(angles: TensorVariable) -> TensorVariable:
         phases = angles[..., None] * orders
-        waves = cosines[..., None, :] * pt.sin(phases) + sines[..., None, :] * (1 - pt.cos(phases))
-        return (angles + pt.sum(waves / orders, axis=-1)) / math.tau
+        at_points = cosines[..., None, :] * pt.sin(phases) + sines[..., None, :] * (
+            1 - pt.cos(phases)
+        )
+        return (angles + pt.sum(at_points / orders, axis=-1)) / math.tau
 
     return _quantile(cdf, noise.draw(pm.Uniform), 0, math.tau)
 
 
-def _draw(noise: Noise, beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
+def _draw(
+    noise: Noise, beta: TensorVariable, template: TensorVariable, *, orders: Orders, d: int
+) -> TensorVariable:
     """Invert the cdf: on S^2 that of the height, and then that of the longitude at that height."""
     beta = _checked(beta, beta, orders, d, for_draws=True)
     if d == 1:
         angle = _draw_angle(noise, beta[..., ::2], beta[..., 1::2], orders)
         return pt.stack([pt.cos(angle), pt.sin(angle)], axis=-1)
-    places = spans(orders, d)
+    places = order_slices(orders, d)
 
-    def cdf(z: Any) -> Any:
+    def cdf(z: TensorVariable) -> TensorVariable:
         areas = {
             k: (gegenbauer(z, k + 1, 2) - gegenbauer(z, k - 1, 2)) / (2 * k + 1) for k in orders
         }
         return (z + 1 + sum(beta[..., places[k].stop - 1, None] * areas[k] for k in orders)) / 2
 
     z = _quantile(cdf, noise.draw(pm.Uniform), -1, 2)
-    radius, highest = pt.sqrt(pt.maximum(1 - z**2, 0)), max(orders)
-    meridian, level, terms = pt.stack([radius, 0 * z, z], axis=-1), 1, 0
+    radius = pt.sqrt(pt.maximum(1 - z**2, 0))
+    highest = max(orders)
+    meridian = pt.stack([radius, 0 * z, z], axis=-1)
+    zonal_density = 1
+    terms = 0
     for k, span in places.items():
         *profiles, zonal = harmonic_columns(meridian, k, d, pt)
-        level += beta[..., span.stop - 1] * zonal
+        zonal_density += beta[..., span.stop - 1] * zonal
         own = beta[..., span.start : span.stop - 1] * pt.stack(
             [profiles[at // 2 * 2] for at in range(2 * k)], axis=-1
         )
         terms += pt.dot(own, constant(np.eye(2 * k, 2 * highest)))
-    terms /= pt.maximum(level, 1e-30)[..., None]
+    terms /= pt.maximum(zonal_density, 1e-30)[..., None]
     angle = _draw_angle(noise, terms[..., ::2], terms[..., 1::2], range(1, highest + 1))
     return pt.stack([radius * pt.cos(angle), radius * pt.sin(angle), z], axis=-1)
 
 
-def _support_point(beta: Any, template: Any, *, orders: Orders, d: int) -> Any:
-    nodes = even_nodes(max(orders), d)
+def _support_point(
+    beta: TensorVariable, template: TensorVariable, *, orders: Orders, d: int
+) -> TensorVariable:
+    """Return the node of a grid at which the density is highest."""
+    nodes = uniform_nodes(max(orders), d)
     return constant(nodes)[pt.dot(beta, constant(harmonics(nodes, orders, axis=0))).argmax(axis=-1)]
 
 
@@ -136,6 +159,11 @@ class CardioidSeries(pm.Distribution):
     **kwargs
         As for any PyMC distribution: ``observed``, ``shape``, ``dims`` and so on.
 
+    See Also
+    --------
+    positive_series : Coefficients that always give a density on the circle.
+    FrozenSeries : The same distribution in NumPy.
+
     Examples
     --------
     >>> import pymc as pm
@@ -147,13 +175,20 @@ class CardioidSeries(pm.Distribution):
     """
 
     def __new__(
-        cls, name: str, coefficients: Any, k: Any, *, observed: Any = None, **kwargs: Any
-    ) -> Any:
+        cls,
+        name: str,
+        coefficients: TensorLike,
+        k: OrderLike,
+        *,
+        observed: TensorLike | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         """Add a variable to the model in context."""
         _, orders, d = as_coefficients(coefficients, k)
         if not is_symbolic(coefficients):
-            waves = harmonics(even_nodes(max(orders), d), orders, axis=0)
-            if (lowest := 1 + (as_reals(coefficients, "coefficients") @ waves).min()) < -_SLACK:
+            at_points = harmonics(uniform_nodes(max(orders), d), orders, axis=0)
+            lowest = 1 + (as_reals(coefficients, "coefficients") @ at_points).min()
+            if lowest < -_SLACK:
                 raise ValueError(
                     f"These coefficients make the density negative: it falls to {lowest:.3g} times "
                     "the uniform one. Shrink them, or on the circle use pc.positive_series."
@@ -162,8 +197,28 @@ class CardioidSeries(pm.Distribution):
         return add_to_model(cls, name, given, d, k=k, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, coefficients: Any, k: Any, **kwargs: Any) -> Any:
-        """Return a variable outside any model, such as a component of ``pm.Mixture``."""
+    def dist(cls, coefficients: TensorLike, k: OrderLike, **kwargs: Any) -> TensorVariable:
+        """Return a variable outside any model, such as a component of ``pm.Mixture``.
+
+        Parameters
+        ----------
+        coefficients : tensor_like, shape (..., p)
+            In the layout of `FrozenSeries`. Their number tells the sphere.
+        k : int or tuple of int
+            The order, or the orders.
+        **kwargs
+            ``shape`` or ``size``, as for any PyMC distribution.
+
+        Returns
+        -------
+        TensorVariable
+            Random unit vectors.
+
+        Examples
+        --------
+        >>> pc.CardioidSeries.dist([0.5, 0, 0, 0.3], k=(1, 2), size=5).ndim
+        2
+        """
         beta, orders, d = as_coefficients(coefficients, k)
         # The second parameter has no values that matter. It tells PyMC the length.
         return _SERIES.given(orders=orders, d=d).dist(

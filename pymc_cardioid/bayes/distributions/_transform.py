@@ -1,21 +1,23 @@
 """The transform that lets NUTS move a unit vector."""
 
 import math
-from typing import Any
 
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
+from pytensor.tensor import TensorVariable
 
 # The radius has a standard deviation of 0.1. A wider law lets z near the origin, where the
 # direction changes so fast that NUTS diverges.
 _STIFFNESS = 25.0
 
 
-def square_length(vectors: Any) -> Any:
+def square_length(vectors: TensorVariable) -> TensorVariable:
+    """Return the squared length of each vector on the last axis."""
     return pt.sum(vectors**2, axis=-1)
 
 
-def direction_of(vectors: Any) -> Any:
+def direction_of(vectors: TensorVariable) -> TensorVariable:
+    """Return each vector on the last axis, scaled to length 1."""
     return vectors / pt.sqrt(square_length(vectors))[..., None]
 
 
@@ -24,6 +26,10 @@ class SphereTransform(Transform):
 
     The shell's density is normalised, so marginal likelihoods stay right. `pc.sphere_transform`
     is the default for this package's latent directions. A latent ``pm.Mixture`` needs it passed.
+
+    See Also
+    --------
+    UniformSphere : A distribution that has it by default.
 
     Examples
     --------
@@ -38,18 +44,19 @@ class SphereTransform(Transform):
     name = "sphere"
     ndim_supp = 1
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         """Map a direction to a point of the shell."""
         return pt.as_tensor_variable(value)
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         """Map a free vector to its direction."""
         return direction_of(pt.as_tensor_variable(value))
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         """Return the log-density of the radius, which takes the place of a Jacobian."""
         value = pt.as_tensor_variable(value)
-        square, shape = square_length(value), _STIFFNESS + value.shape[-1] / 2
+        square = square_length(value)
+        shape = _STIFFNESS + value.shape[-1] / 2
         log_constant = pt.gammaln(shape) - shape * math.log(_STIFFNESS) - math.log(2)
         return _STIFFNESS * (pt.log(square) - square) - log_constant
 

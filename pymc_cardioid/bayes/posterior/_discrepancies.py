@@ -12,7 +12,7 @@ from ...data._points import Points
 from ...distribution._batches import CardioidBatch, LawBatch, SeriesBatch
 from ...inference.gof._averages import average_against_reference
 from ...inference.gof._histogram_statistics import count_bins
-from ...inference.gof._point_statistics import WEIGHTS
+from ...inference.gof._point_statistics import WEIGHTS, PointStatistics
 from ..distributions._count_graphs import Means
 from ..distributions._custom import family_of
 from ..distributions._usages import Usage, counts_in
@@ -24,25 +24,31 @@ Task = Callable[[StopFlag], np.ndarray]
 _REFERENCE_REPLICATES = 10
 
 
-def _exact(pair: np.ndarray, usage: Usage, params: list[np.ndarray], statistics: Any) -> Any:
+def _exact(
+    pair: np.ndarray, usage: Usage, params: list[np.ndarray], statistics: PointStatistics
+) -> Task | None:
     """Return the task for the exact law, of a series or of cardioids that share one mu."""
     # The density is linear in rho and the coefficients, so the pooled rows follow their mean.
     laws: LawBatch
-    if orders := usage.family.fixed.get("orders"):
+    orders = usage.family.fixed.get("orders")
+    if orders:
         beta = params[0].reshape(-1, params[0].shape[-1]).mean(axis=0, dtype=float)
         laws = SeriesBatch(np.tile(beta, (2, 1)), orders, pair.shape[-1] - 1)
-    elif ((mu := as_unit_vectors(params[0], usage.d)) != mu[0]).any():
-        return None
     else:
+        mu = as_unit_vectors(params[0], usage.d)
+        if (mu != mu[0]).any():
+            return None
         laws = CardioidBatch(mu[[0, 0]], np.full(2, params[1].mean(dtype=float)), usage.k)
     task = functools.partial(statistics, Points(pair), laws)
     return lambda stop: task(stop)[:, 0]
 
 
 def _simulated(
-    pair: np.ndarray, reference: np.ndarray, statistics: Any, stop: StopFlag
+    pair: np.ndarray, reference: np.ndarray, statistics: PointStatistics, stop: StopFlag
 ) -> np.ndarray:
-    (weight, kind), n_bins = statistics.names[0], count_bins(pair.shape[-1] - 1)
+    """Return the discrepancies of the data and a replicate, against a large simulated sample."""
+    (weight, kind) = statistics.names[0]
+    n_bins = count_bins(pair.shape[-1] - 1)
     if kind == "sample":
         means = np.vstack(
             [average_against_reference(x[None], reference, x, n_bins, stop) for x in pair]
@@ -86,7 +92,15 @@ class OfDirections:
 
 
 class OfCounts:
-    """An observed variable of counts, like `OfDirections`. It averages over the groups."""
+    """An observed variable of counts, whose discrepancy is the mean over its groups.
+
+    Attributes
+    ----------
+    data, k
+        What the statistic must suit.
+    parameters : list
+        The tensors whose values are needed with each replicate.
+    """
 
     def __init__(self, variable: ObservedVariable) -> None:
         if not counts_in(variable.rv):
@@ -94,10 +108,13 @@ class OfCounts:
                 f"{variable.rv.name!r} mixes or cuts counts, whose law this check does not know. "
                 "Use pc.posterior_gof_test."
             )
-        fixed, counts = variable.usage.family.fixed, variable.values
-        self._orders, self._groups = fixed["design"].orders, counts.shape[:-1]
+        fixed = variable.usage.family.fixed
+        counts = variable.values
+        self._orders = fixed["design"].orders
+        self._groups = counts.shape[:-1]
         self.k = max(self._orders)
-        means, self._own_shares = Means(*variable.usage.params, **fixed), fixed["design"].shares
+        means = Means(*variable.usage.params, **fixed)
+        self._own_shares = fixed["design"].shares
         self.parameters = [means.beta, *[means.shares] * fixed["is_exposed"]]
         self.data = CellCounts(counts.reshape(-1, counts.shape[-1]).astype(float), fixed["cells"])
 
@@ -110,7 +127,7 @@ class OfCounts:
         )
         exposures = shares[0] / self._own_shares if shares else None
         values = np.vstack([self.data.values, replicate.reshape(self.data.values.shape)])
-        samples = CellCounts(values, self.data.cells, exposures=exposures).coarse(
+        samples = CellCounts(values, self.data.cells, sample_exposures=exposures).coarsened(
             self.k, self._orders
         )
         laws = SeriesBatch(beta.astype(float), self._orders, self.data.d)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...checks._angles import as_radians
-from ...checks._arguments import warn
-from ...checks._directions import NAMES_OF_COORDINATES, is_off_sphere
-from ...checks._reals import as_reals
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import lengths
+from ...inputs._angles import as_radians
+from ...inputs._arguments import warn
+from ...inputs._directions import NAMES_OF_COORDINATES, is_off_sphere
+from ...inputs._reals import as_reals
 from ...sphere._coordinates import circle_points
 from ...sphere._symmetry import absorb_sign, sign_matters
-from ._containers import get_draws, get_group
+from ._containers import InferenceData, get_draws, get_group
 
 
 class Draws(NamedTuple):
@@ -46,7 +46,8 @@ def _are_unit(values: np.ndarray) -> bool:
 def _surely_vectors(mu: xr.DataArray) -> bool:
     if mu.ndim < 2 or mu.shape[-1] < 2:
         return False
-    length, labels = lengths(mu.values), [str(label).lower() for label in mu[mu.dims[-1]].values]
+    length = lengths(mu.values)
+    labels = [str(label).lower() for label in mu[mu.dims[-1]].values]
     is_constant = (
         len(mu) > 1 and np.ptp(length) <= 1e-6 * length.max() and np.ptp(mu.values, 0).any()
     )
@@ -57,17 +58,20 @@ def _surely_vectors(mu: xr.DataArray) -> bool:
     )
 
 
-def _surely_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None) -> bool:
+def _surely_angles(idata: InferenceData, mu: xr.DataArray, rho: xr.DataArray | None) -> bool:
     if mu.ndim < 2 or mu.shape[-1] < 2:
         return True
     observed: Any = get_group(idata, "observed_data") or {}
-    if data := [variable.values for variable in observed.values() if variable.dtype.kind == "f"]:
+    data = [variable.values for variable in observed.values() if variable.dtype.kind == "f"]
+    if data:
         return not any(_are_unit(x) and x.shape[-1] == mu.shape[-1] for x in data)
     has_a_name = "_dim_" not in str(mu.dims[-1])
     return (rho is not None and rho.shape == mu.shape) or has_a_name
 
 
-def _are_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None, angles: Any) -> bool:
+def _are_angles(
+    idata: InferenceData, mu: xr.DataArray, rho: xr.DataArray | None, angles: bool | None
+) -> bool:
     """Decide what the draws are. Several angles look like one vector of the wrong length."""
     if angles not in (None, True, False):
         raise ValueError(f"angles must be None, True or False; got {angles!r}.")
@@ -93,7 +97,9 @@ def _are_angles(idata: Any, mu: xr.DataArray, rho: xr.DataArray | None, angles: 
     return True
 
 
-def names_of_order(idata: Any, k: int, mu: str, rho: str | None) -> tuple[str, str | None]:
+def names_of_order(
+    idata: InferenceData, k: int, mu: str, rho: str | None
+) -> tuple[str, str | None]:
     """Return the names as given, or with the order after them, as a series has them."""
     held: Any = get_group(idata, "posterior") or {}
     if mu in held or f"{mu}_{k}" not in held:
@@ -101,8 +107,11 @@ def names_of_order(idata: Any, k: int, mu: str, rho: str | None) -> tuple[str, s
     return f"{mu}_{k}", f"{rho}_{k}" if f"{rho}_{k}" in held else rho
 
 
-def read_draws(idata: Any, k: int, mu: str, rho: str | None, angles: bool | None) -> Draws:
-    mus, rhos = get_draws(idata, mu, "Name the direction with mu=."), None
+def read_draws(
+    idata: InferenceData, k: int, mu: str, rho: str | None, angles: bool | None
+) -> Draws:
+    mus = get_draws(idata, mu, "Name the direction with mu=.")
+    rhos = None
     values = as_reals(mus.values, mu)
     if rho is not None:
         remedy = "Name it with rho=, or pass rho=None for a direction that has none."
@@ -112,13 +121,15 @@ def read_draws(idata: Any, k: int, mu: str, rho: str | None, angles: bool | None
                 f"{rho} has the dimensions {rhos.dims[1:]}, and {mu} has {mus.dims[1:]}. "
                 "Transpose them to the same order."
             )
-    if are_angles := _are_angles(idata, mus, rhos, angles):
+    are_angles = _are_angles(idata, mus, rhos, angles)
+    if are_angles:
         if not angles:
             as_radians(values, mu, "If so, use np.deg2rad. If not, pass angles=True.")
         vectors = circle_points(values)
     else:
         vectors = values / lengths(values)[..., None]
-    groups, size = vectors.shape[1:-1], vectors.shape[-1]
+    groups = vectors.shape[1:-1]
+    size = vectors.shape[-1]
     vectors = vectors.reshape(len(vectors), -1, size)
     negative = np.zeros(vectors.shape[:2], bool)
     if rhos is not None:

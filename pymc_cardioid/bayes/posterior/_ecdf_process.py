@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compute._strata import pooling
+from ...compute._linear_algebra import summing_matrix
 from ...data._cells import Cells
-from ...sphere._direction_sets import spread_directions
+from ...sphere._direction_sets import quasi_uniform_directions
 from ._replicates import Replicates, as_unit_vectors
 
 # The quantiles lie closer in the tails, as those of evenly spaced angles do.
@@ -24,8 +24,12 @@ _N_BINS = len(_LEVELS) - 1
 _GRID_SIZE = 2**13
 _NODES_PER_UNIT = _GRID_SIZE / 2 - 1
 # The components of each group, and of all the groups together where there are many.
-_MOST_COMPONENTS, _FEWEST_COMPONENTS, _ALL_COMPONENTS = 128, 24, 12_800
-_PILOT_POINTS, _FEWEST_PILOT_REPLICATES, _MOST_PILOT_REPLICATES = 5_000, 20, 200
+_MOST_COMPONENTS = 128
+_FEWEST_COMPONENTS = 24
+_ALL_COMPONENTS = 12_800
+_PILOT_POINTS = 5_000
+_FEWEST_PILOT_REPLICATES = 20
+_MOST_PILOT_REPLICATES = 200
 _ROWS_AT_ONCE = 2**12
 
 
@@ -61,7 +65,7 @@ class Projections:
         rng: np.random.Generator,
     ) -> None:
         d = points.shape[1] - 1
-        self.directions = spread_directions(min(16 * d, 64), d, rng)
+        self.directions = quasi_uniform_directions(min(16 * d, 64), d, rng)
         count = len(self.directions)
 
         # The thresholds are the pilot's quantiles, each moved up to the grid.
@@ -113,7 +117,8 @@ class Projections:
         sums = np.zeros((groups[-1] + 1, n_components))
         for first in range(0, len(points), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            low, high = groups[rows][0], groups[rows][-1] + 1
+            low = groups[rows][0]
+            high = groups[rows][-1] + 1
             bins = self._bin_of_node.take(self._grid_nodes(points[rows]))
             bins = bins + width * (groups[rows, None] - low)
             counts = np.bincount(bins.ravel(), minlength=width * (high - low))
@@ -161,7 +166,8 @@ class ProcessOfDirections(NamedTuple):
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """Return the processes, as (samples, groups, components)."""
-        count, n_groups = len(samples), len(self.sizes)
+        count = len(samples)
+        n_groups = len(self.sizes)
         points: np.ndarray = as_unit_vectors(samples, self.d).reshape(count, len(self.order), -1)
         if n_groups > 1:
             points = points[:, self.order]
@@ -209,7 +215,7 @@ class ProcessOfCounts(NamedTuple):
         counts = counts.reshape(len(samples), len(self.groups), -1)
         totals = counts.sum(axis=-1, keepdims=True)
         by_vector = counts @ self.components_of_cell - totals * self.predicted
-        to_groups = pooling(self.groups).T
+        to_groups = summing_matrix(self.groups).T
         return np.stack(
             [
                 to_groups @ sums / np.sqrt(np.maximum(to_groups @ events, 1))

@@ -45,7 +45,8 @@ def _canonical_directions(
     The directions u have the shape (..., components, count), and the shares (..., count).
     """
     variances, axes = np.linalg.eigh(within)
-    variances, axes = variances[..., -count:], axes[..., -count:]
+    variances = variances[..., -count:]
+    axes = axes[..., -count:]
     is_positive = variances > 1e-6 * variances[..., -1:]
     whitening = axes * (is_positive / np.sqrt(np.where(is_positive, variances, 1)))[..., None, :]
     shares, rotations = np.linalg.eigh(whitening.mT @ between @ whitening)

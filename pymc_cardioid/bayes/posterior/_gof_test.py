@@ -4,22 +4,24 @@ import functools
 import itertools
 import math
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...checks._arguments import Seed, check_integer, check_option, check_rng, warn
-from ...checks._categories import as_codes, seen_levels
-from ...checks._limits import MAX_GROUPS_TIMES_DRAWS, MAX_RESAMPLES
-from ...checks._ties import warn_about_ties
 from ...compute._parallel import SERIAL_BLAS, StopFlag, available_cores, run_tasks
 from ...compute._progress import ProgressBar
 from ...distribution._weighted_chi_square import WeightedChiSquare
-from ...inference._pvalues import holm_adjusted
+from ...inputs._arguments import check_integer, check_option, check_rng, warn
+from ...inputs._categories import as_codes, seen_levels
+from ...inputs._directions import warn_about_ties
+from ...inputs._limits import MAX_GROUPS_TIMES_DRAWS, MAX_RESAMPLES
+from ...inputs._types import Seed
 from ...results._posterior_gof import SMALLEST_RELIABLE_PVALUE, Misfit, PosteriorGofResult
+from ...uncertainty._pvalues import holm_adjusted
+from ._containers import InferenceData
 from ._ecdf_process import ProcessOfCounts, ProcessOfDirections, Projections
 from ._fitted_directions import REPLICATES_PER_DRAW
 from ._limit_law import LimitLaw, Moments, limit_law
@@ -30,7 +32,8 @@ Process = ProcessOfCounts | ProcessOfDirections
 _ENOUGH_DRAWS = 100
 _NULL_DRAWS = 4_000
 # The replicates of a batch of posterior draws are held at once, and shared among the cores.
-_NUMBERS_PER_BATCH, _DRAWS_PER_BATCH = 1_000_000, 32
+_NUMBERS_PER_BATCH = 1_000_000
+_DRAWS_PER_BATCH = 32
 
 
 class _Groups(NamedTuple):
@@ -53,15 +56,18 @@ def _labels_of_vectors(variable: ObservedVariable) -> list[Hashable]:
 
 
 def _check_groups(by: ArrayLike | None, variable: ObservedVariable) -> _Groups:
-    values, are_counts = variable.values, variable.usage.is_of_counts
+    values = variable.values
+    are_counts = variable.usage.is_of_counts
     are_angles = not are_counts and variable.usage.d is None
     shape = values.shape if are_angles else values.shape[:-1]
     n_rows = math.prod(shape)
     labels: list[Hashable]
     if by is None and are_counts and shape:
-        of_rows, labels = np.arange(n_rows), _labels_of_vectors(variable)
+        of_rows = np.arange(n_rows)
+        labels = _labels_of_vectors(variable)
     elif by is None:
-        of_rows, labels = np.zeros(n_rows, int), ["all"]
+        of_rows = np.zeros(n_rows, int)
+        labels = ["all"]
     else:
         if len(shape) > 1 and np.shape(by) == shape:
             by = np.ravel(by)
@@ -143,7 +149,7 @@ def _misfit(
 
 
 def posterior_gof_test(
-    idata: Any,
+    idata: InferenceData,
     var_name: str = "x",
     *,
     by: ArrayLike | None = None,

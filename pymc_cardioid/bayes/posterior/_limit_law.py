@@ -139,7 +139,8 @@ def limit_law(observed: np.ndarray, moments: Moments, d: int, *, has_dispersion:
     place, since they are the one large array. `has_dispersion` says whether a parameter may scale
     Sigma, as a negative binomial's does.
     """
-    centred, within = moments.means, moments.within
+    centred = moments.means
+    within = moments.within
     n_draws = centred.shape[1]
     predicted = centred.mean(axis=1, dtype=float)
     centred -= predicted[:, None]

@@ -1,18 +1,19 @@
 """The Bayesian p-value of the projected-ecdf discrepancy."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import pymc as pm
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed, check_integer, check_rng
-from ...checks._limits import MAX_RESAMPLES
 from ...compute._parallel import available_cores, run_tasks
 from ...compute._progress import ProgressBar
-from ...inference.gof._choice import check_statistics
+from ...inference.gof._validate import check_statistics
+from ...inputs._arguments import check_integer, check_rng
+from ...inputs._limits import MAX_RESAMPLES
+from ...inputs._types import Seed
 from ...results._predictive import PredictiveCheck
+from ._containers import InferenceData
 from ._discrepancies import OfCounts, OfDirections
 from ._replicates import ObservedVariable, Replicates
 
@@ -21,14 +22,14 @@ _NUMBERS_PER_BATCH = 1_000_000
 
 
 def posterior_predictive_check(
-    idata: Any,
+    idata: InferenceData,
     var_name: str = "x",
     *,
     weight: str = "ad",
     directions: str | ArrayLike = "uniform",
     n_directions: int | None = None,
     n_draws: int = 500,
-    model: Any = None,
+    model: pm.Model | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> PredictiveCheck:
@@ -48,8 +49,13 @@ def posterior_predictive_check(
         The result of sampling. It needs no predictive draws.
     var_name : str
         The observed variable: one of this package's distributions, or a mixture of them.
-    weight, directions, n_directions
-        The discrepancy, as in `gof_statistic`.
+    weight : {"ad", "cvm"}
+        Anderson-Darling, which stresses the tails, or Cramér-von Mises.
+    directions : {"uniform", "sample", "model"} or array_like
+        The directions to project on: uniform directions, the sample's own points, directions
+        weighted by the model's density, or the given unit vectors.
+    n_directions : int, optional
+        The number of directions for "uniform" and "model". The default is 256 for d <= 2.
     n_draws : int
         The number of posterior draws.
     model : pymc.Model, optional
@@ -78,6 +84,11 @@ def posterior_predictive_check(
     See Also
     --------
     posterior_gof_test : The calibrated test of the same models.
+
+    References
+    ----------
+    A. Gelman, X.-L. Meng and H. Stern (1996), "Posterior predictive assessment of model fitness via
+    realized discrepancies", Statistica Sinica 6, 733-760.
 
     Examples
     --------

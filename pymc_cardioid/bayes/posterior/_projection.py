@@ -1,15 +1,13 @@
 """Projections of observed and predicted directions, for ArviZ's plots."""
 
-from typing import Any
-
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...checks._directions import as_direction, as_directions, is_off_sphere
-from ...checks._reals import as_reals
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import lengths
+from ...inputs._directions import as_direction, as_directions, is_off_sphere
+from ...inputs._reals import as_reals
 from ...sphere._coordinates import circle_points
-from ._containers import container_like, get_group, get_groups, get_variable
+from ._containers import InferenceData, container_like, get_group, get_groups, get_variable
 
 _PREDICTIVE_GROUPS = ("posterior_predictive", "prior_predictive", "predictions")
 
@@ -21,7 +19,7 @@ def _with_variable(group: xr.Dataset, variable: xr.DataArray) -> xr.Dataset:
     return replaced.drop_dims(set(replaced.dims) - used)
 
 
-def project(idata: Any, gamma: ArrayLike, *, var_name: str = "x") -> Any:
+def project(idata: InferenceData, gamma: ArrayLike, *, var_name: str = "x") -> InferenceData:
     """Project the observed and the predicted directions on one direction.
 
     ArviZ's predictive plots need one number for each observation, and this gives ``x @ gamma``.

@@ -1,7 +1,7 @@
 """Replicates of an observed variable: new data that the model draws, given a posterior draw."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import arviz as az
 import numpy as np
@@ -12,16 +12,16 @@ import xarray as xr
 from pymc.distributions.mixture import MixtureRV
 from pytensor.graph.replace import graph_replace
 
-from ...checks._arguments import warn
-from ...checks._directions import require_rows
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import lengths
+from ...inputs._arguments import warn
+from ...inputs._directions import require_rows
 from ...sphere._coordinates import circle_points
 from ..distributions._count_graphs import TOTAL
 from ..distributions._interpreter import current_value
 from ..distributions._model_check import observed_counts, observed_directions
 from ..distributions._shapes import shape_of
 from ..distributions._usages import Usage, all_usages, counts_in, nearest_variables
-from ._containers import count_chains, get_draws, get_group
+from ._containers import InferenceData, count_chains, get_draws, get_group
 
 # The effective sample size is estimated from at most so many entries of each variable.
 _ENTRIES_FOR_ESS = 20
@@ -75,7 +75,7 @@ class ObservedVariable(NamedTuple):
         require_rows(as_unit_vectors(values, usage.d), 2, var_name)
         return cls(model, rv, usage, values)
 
-    def refuse_selection(self, idata: Any) -> None:
+    def refuse_selection(self, idata: InferenceData) -> None:
         """Refuse an idata whose observed data are a selection, which replicates would ignore."""
         observed = get_group(idata, "observed_data")
         if observed is None or self.rv.name not in observed:
@@ -85,7 +85,7 @@ class ObservedVariable(NamedTuple):
         if _is_selection(stored, current):
             _refuse_other_data(self.rv.name, stored, current)
 
-    def require_same_data(self, idata: Any) -> None:
+    def require_same_data(self, idata: InferenceData) -> None:
         """Refuse an idata that was sampled with other observed data, or with other covariates."""
         tensors = {("observed_data", self.rv.name): self.model.rvs_to_values[self.rv]}
         for data in nearest_variables(self.rv.owner.inputs, self.model.data_vars):
@@ -112,7 +112,7 @@ def _refuse_other_data(name: str, stored: np.ndarray, current: np.ndarray) -> No
     )
 
 
-def _draws_of(idata: Any, model: pm.Model, rv: pt.TensorVariable) -> np.ndarray:
+def _draws_of(idata: InferenceData, model: pm.Model, rv: pt.TensorVariable) -> np.ndarray:
     """Return the draws of a free variable, with the draws first and then the model's own axes."""
     remedy = "Pass the model that was sampled, and keep all its free variables."
     draws = get_draws(idata, rv.name, remedy)
@@ -181,12 +181,13 @@ class Replicates:
     def __init__(
         self,
         variable: ObservedVariable,
-        idata: Any,
+        idata: InferenceData,
         n_draws: int,
         rng: np.random.Generator,
         parameters: Sequence[pt.TensorVariable] = (),
     ) -> None:
-        model, rv = variable.model, variable.rv
+        model = variable.model
+        rv = variable.rv
         self.n_draws = n_draws
         self._rng = rng
         self._are_vectors = variable.usage.d is not None
@@ -249,7 +250,7 @@ class Replicates:
 
 
 def _effective_sizes(chains: np.ndarray) -> np.ndarray:
-    """Return those of some entries of draws in the shape (chains, draws, entries)."""
+    """Return the effective sample sizes of some entries of draws, as (chains, draws, entries)."""
     chains = chains[..., :: 1 + chains.shape[-1] // _ENTRIES_FOR_ESS]
     n_chains, length, n_entries = chains.shape
     if length < 4:  # ArviZ needs more.

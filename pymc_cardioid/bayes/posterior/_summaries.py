@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...checks._arguments import check_level, check_order, check_sign, warn
-from ...checks._orders import is_series
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import lengths
+from ...inputs._arguments import check_level, check_order, check_sign, is_series, warn
+from ...inputs._types import OrderLike
 from ...sphere._caps import Cap
 from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
 from ...sphere._symmetry import canonical_mu, nearest_copy, nearest_cosine, sign_matters
-from ._containers import get_draws, with_draws
+from ._containers import InferenceData, get_draws, with_draws
 from ._draws import Draws, names_of_order, read_draws
 
 _NOTABLE_SHARE = 0.01
 # In the search for a second mode: the draws that may be the first one's centre, and its rings.
-_CANDIDATES, _RINGS = 200, 12
+_CANDIDATES = 200
+_RINGS = 12
 
 
 def shapes(draws: Draws, k: int) -> np.ndarray:
@@ -84,14 +85,20 @@ def center_of(vectors: np.ndarray, k: int) -> np.ndarray:
 
 
 def cap_of(vectors: np.ndarray, k: int, level: float) -> Cap:
+    """Return the cap around the centre of a direction's draws that holds this share of them."""
     center = center_of(vectors, k)
     cosine = np.quantile(nearest_cosine(vectors, center, k), 1 - level, method="lower")
     return Cap(center, float(cosine), k)
 
 
 def align(
-    idata: Any, k: Any, *, mu: str = "mu", rho: str | None = "rho", angles: bool | None = None
-) -> Any:
+    idata: InferenceData,
+    k: OrderLike,
+    *,
+    mu: str = "mu",
+    rho: str | None = "rho",
+    angles: bool | None = None,
+) -> InferenceData:
     """Return a copy of a posterior, with equivalent draws brought together.
 
     For even k, mu and -mu give the same law, so the mean of the draws is near zero, and their
@@ -123,6 +130,10 @@ def align(
     -----
     UserWarning
         If 1 % or more of the draws have the other sign of rho, and so another axis.
+
+    See Also
+    --------
+    credible_cap : A region for the direction, which needs no alignment.
 
     Examples
     --------
@@ -160,25 +171,33 @@ def align(
 
 
 def credible_cap(
-    idata: Any,
-    k: Any,
+    idata: InferenceData,
+    k: OrderLike,
     *,
     mu: str = "mu",
     rho: str | None = "rho",
     level: float = 0.95,
     sign: int | None = None,
     angles: bool | None = None,
-) -> Any:
+) -> Cap | list[Any]:
     """Return the cap, around the centre of the draws, that holds a given share of them.
 
     Parameters
     ----------
-    idata, k, mu, rho, angles
-        As in `align`. The draws need not be aligned.
+    idata : arviz.InferenceData or xarray.DataTree
+        The result of sampling, or a selection from it. The draws need not be aligned.
+    k : int or tuple of int
+        The order, or those of a series. Its variables are found as ``mu_1``, ``rho_1`` and so on.
+    mu : str, default: "mu"
+        The name of the direction: unit vectors or radians, perhaps one for each group.
+    rho : str or None, default: "rho"
+        The name of its concentration, or None if it has none.
     level : float
         The posterior probability of the cap.
     sign : {None, 1, -1}
         Use only the draws with this sign of rho. Ignored where mu absorbs the sign.
+    angles : bool, optional
+        Whether `mu` holds radians. By default that is told from the draws.
 
     Returns
     -------
@@ -191,6 +210,11 @@ def credible_cap(
     UserWarning
         If `sign` is None, and 1 % or more of the draws have the other sign of rho. Or if the draws
         lie in separate modes, which one cap cannot describe.
+
+    See Also
+    --------
+    plot_posterior_direction : Draw the cap with the draws.
+    align : Bring equivalent draws together, for ArviZ's summaries.
 
     Examples
     --------
@@ -206,7 +230,9 @@ def credible_cap(
             credible_cap(idata, one, mu=mu, rho=rho, level=level, sign=sign, angles=angles)
             for one in k
         ]
-    k, level, sign = check_order(k), check_level(level), check_sign(sign)
+    k = check_order(k)
+    level = check_level(level)
+    sign = check_sign(sign)
     mu, rho = names_of_order(idata, k, mu, rho)
     draws = read_draws(idata, k, mu, rho, angles)
     signs = shapes(draws, k)

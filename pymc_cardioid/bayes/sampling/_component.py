@@ -1,23 +1,22 @@
 """The coordinates in which one component jumps."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...compute._rows import TINY
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import TINY, lengths
 from ...sphere._coordinates import circle_angles, circle_points, wrap_radians
 from ...sphere._symmetry import turn_by
 
 
 class Places(NamedTuple):
-    """Some values of a component, one in each row."""
+    """Some values of a component, one in each row: its directions and its real numbers."""
 
     directions: tuple[np.ndarray, ...]  # unit vectors
     reals: np.ndarray
 
-    def take(self, rows: Any) -> "Places":
+    def take(self, rows: np.ndarray | slice | int) -> "Places":
         """Select rows."""
         return Places(tuple(direction[rows] for direction in self.directions), self.reals[rows])
 
@@ -61,7 +60,8 @@ class Component(NamedTuple):
 
     def turned(self, flat: np.ndarray, turns: int) -> np.ndarray:
         """Return the entries of the direction, at one of its symmetric copies."""
-        entries, angle = flat[self.directions[0]], math.tau * turns / self.copies
+        entries = flat[self.directions[0]]
+        angle = math.tau * turns / self.copies
         if len(entries) == 1:
             return entries - wrap_radians(entries) + wrap_radians(entries + angle)
         return -entries if self.copies == 2 else lengths(entries) * turn_by(entries, angle)

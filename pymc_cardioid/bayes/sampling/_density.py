@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pytensor.tensor import TensorVariable
 
 Point = dict[str, np.ndarray]
 
@@ -13,13 +14,14 @@ Point = dict[str, np.ndarray]
 class Layout:
     """Where the variables that may jump lie in one flat vector of the sampler's space."""
 
-    def __init__(self, variables: list[Any], point: Point) -> None:
+    def __init__(self, variables: list[TensorVariable], point: Point) -> None:
         self.dtype = pytensor.config.floatX
         self._spans: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.size = 0
         for name in (variable.name for variable in variables if variable.dtype == self.dtype):
             end = self.size + np.size(point[name])
-            self._spans[name], self.size = (slice(self.size, end), np.shape(point[name])), end
+            self._spans[name] = (slice(self.size, end), np.shape(point[name]))
+            self.size = end
 
     def flatten(self, point: Point) -> np.ndarray:
         """Return a new vector."""
@@ -36,7 +38,7 @@ class Layout:
 class JointDensity:
     """The log-density that PyMC's own samplers use, Jacobians included."""
 
-    def __init__(self, model: Any, compile_kwargs: dict[str, Any]) -> None:
+    def __init__(self, model: pm.Model, compile_kwargs: dict[str, Any]) -> None:
         self._names = [value.name for value in model.value_vars]
         with model:
             self._logp = pm.compile(
@@ -46,5 +48,5 @@ class JointDensity:
 
     def __call__(self, point: Point) -> float:
         """Return -inf wherever the density is not a finite number."""
-        score = float(self._logp(*[np.asarray(point[name]) for name in self._names]))
-        return score if math.isfinite(score) else -math.inf
+        logp = float(self._logp(*[np.asarray(point[name]) for name in self._names]))
+        return logp if math.isfinite(logp) else -math.inf

@@ -8,11 +8,13 @@ together, each is nudged in turn, to see whose locations and concentrations move
 
 import math
 from collections import Counter, defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import CircularTransform
+from pytensor.tensor import TensorVariable
 
 from ...sphere._symmetry import count_copies
 from ..distributions._interpreter import Interpreted
@@ -30,12 +32,12 @@ _FEW_REALS = 8
 class Entry(NamedTuple):
     """One scalar or one vector of a free variable."""
 
-    rv: Any
+    rv: TensorVariable
     positions: np.ndarray
     is_direction: bool
 
 
-def _rows(term: Term) -> list[Any]:
+def _rows(term: Term) -> list[TensorVariable]:
     """Return the term's locations and concentrations, with one row for each of its laws."""
     mu, concentration = term[:2]
     mu, concentration = pt.broadcast_arrays(
@@ -47,16 +49,19 @@ def _rows(term: Term) -> list[Any]:
 class _Probe:
     """Tells which rows of the terms' parameters move with some entries."""
 
-    def __init__(self, model: Any, terms: list[Term], layout: Layout, point: Point) -> None:
+    def __init__(self, model: pm.Model, terms: list[Term], layout: Layout, point: Point) -> None:
         tensors = [tensor for term in terms for tensor in _rows(term)]
         self._function = Interpreted(model, model.replace_rvs_by_values(tensors))
-        self._layout, self._point, self._rng = layout, point, np.random.default_rng(0)
+        self._layout = layout
+        self._point = point
+        self._rng = np.random.default_rng(0)
         # At the initial point, a factor that happens to be 0 could hide an influence.
         self._flat = layout.flatten(point)
         self._flat += self._rng.normal(0, 0.1, layout.size)
         self._before = self._function(point | layout.views(self._flat))
 
     def _after(self, positions: np.ndarray, values: np.ndarray) -> zip:
+        """Return pairs of each parameter's value before and after some entries are set."""
         flat = self._flat.copy()
         flat[positions] = values
         after = self._function(self._point | self._layout.views(flat))
@@ -82,7 +87,10 @@ def _as_bits(rows: list[np.ndarray]) -> int:
     return int.from_bytes(np.packbits(np.concatenate(rows)).tobytes())
 
 
-def _entries(model: Any, rv: Any, positions: np.ndarray, probe: _Probe | None) -> list[Entry]:
+def _entries(
+    model: pm.Model, rv: TensorVariable, positions: np.ndarray, probe: _Probe | None
+) -> list[Entry]:
+    """Return the scalars or the vectors of a free variable, or none if they are too many."""
     transform = model.rvs_to_transforms[rv]
     is_vector = isinstance(transform, SphereTransform)
     if probe and transform is None and positions.ndim and positions.shape[-1] > 1:
@@ -93,6 +101,8 @@ def _entries(model: Any, rv: Any, positions: np.ndarray, probe: _Probe | None) -
 
 
 def _components(location: list[Entry], others: list[Entry], copies: int) -> list[Component]:
+    """Return the component of a location with its other entries, and alone if those are many."""
+
     def component(entries: list[Entry]) -> Component:
         directions = tuple(entry.positions for entry in entries if entry.is_direction)
         reals = [entry.positions[0] for entry in entries if not entry.is_direction]
@@ -108,7 +118,7 @@ def _components(location: list[Entry], others: list[Entry], copies: int) -> list
 
 
 def _hyperparameters(
-    own: list[Entry], location: list[Entry], entries: dict[Any, list[Entry]]
+    own: list[Entry], location: list[Entry], entries: dict[TensorVariable, list[Entry]]
 ) -> list[Entry]:
     """Return the parents of those variables that lie wholly among the entries `own`."""
     counts = Counter(entry.rv for entry in own)
@@ -118,17 +128,20 @@ def _hyperparameters(
     return [entry for rv in parents if rv not in taken for entry in entries[rv]]
 
 
-def _companions(model: Any, rv: Any, entries: dict[Any, list[Entry]]) -> list[Entry]:
+def _companions(
+    model: pm.Model, rv: TensorVariable, entries: dict[TensorVariable, list[Entry]]
+) -> list[Entry]:
     """Return the few reals that share a factor with a direction, as in a ``pm.Potential``."""
-    shared: dict[Any, None] = {}
+    shared: dict[TensorVariable, None] = {}
     for factor in (*model.observed_RVs, *model.potentials):
-        if rv in (parents := nearest_variables([factor], model.free_RVs)):
+        parents = nearest_variables([factor], model.free_RVs)
+        if rv in parents:
             shared |= dict.fromkeys(parents)
     reals = [entry for one in shared for entry in entries.get(one, []) if not entry.is_direction]
     return reals if len(reals) <= _FEW_REALS else []
 
 
-def find_components(model: Any, layout: Layout, point: Point) -> list[Component]:
+def find_components(model: pm.Model, layout: Layout, point: Point) -> list[Component]:
     """Return the components among the variables of the layout."""
     terms = [term for rv in model.basic_RVs for term in terms_in(rv)]
     behind = nearest_variables([param for term in terms for param in term[:2]], model.basic_RVs)
@@ -140,15 +153,19 @@ def find_components(model: Any, layout: Layout, point: Point) -> list[Component]
         if (name := model.rvs_to_values[rv].name) in positions
     }
 
-    locations, concentrations, components = defaultdict(list), [], []
+    locations = defaultdict(list)
+    concentrations = []
+    components = []
     for entry in (entry for rv in entries for entry in entries[rv]):
         if probe and entry.rv in behind:
-            located, spread = probe.moved_by(entry.positions)
-            if moved := [term for term, rows in zip(terms, located, strict=True) if rows.any()]:
+            located, concentrated = probe.moved_by(entry.positions)
+            moved = [term for term, rows in zip(terms, located, strict=True) if rows.any()]
+            if moved:
                 copies = math.gcd(*(count_copies(term.k, term.d or 1) for term in moved))
                 locations[_as_bits(located), copies].append(entry)
                 continue
-            if bits := _as_bits(spread):
+            bits = _as_bits(concentrated)
+            if bits:
                 concentrations.append((entry, bits))
                 continue
         if entry.is_direction:  # None of our distributions is seen to use it.

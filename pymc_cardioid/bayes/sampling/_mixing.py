@@ -12,14 +12,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
-from ...checks._arguments import warn
+from ...inputs._arguments import warn
 from ..distributions._interpreter import Interpreted
 from ._density import JointDensity, Point
 from ._pilots import Pilot
 
-# A mode counts if its height promises this share of the draws, and this many of them.
-_SHARE, _VISITS = 0.01, 20
+# A mode counts if its density promises this share of the draws, and this many of them.
+_SHARE = 0.01
+_VISITS = 20
 # Points within this squared distance, beyond the chains' own scatter, are in one mode.
 _SAME_MODE = 25.0
 _KEPT_PER_CHAIN = 250
@@ -32,7 +34,8 @@ class DrawRecorder:
     def __init__(self, draws: int, callback: Callable[..., None] | None) -> None:
         self.chains: dict[int, list[Point]] = defaultdict(list)
         self.count = 0
-        self._thinning, self._callback = 1 + draws // _KEPT_PER_CHAIN, callback
+        self._thinning = 1 + draws // _KEPT_PER_CHAIN
+        self._callback = callback
 
     def __call__(self, *, trace: Any, draw: Any) -> None:
         """Record one draw, and pass it on to the user's callback."""
@@ -45,13 +48,13 @@ class DrawRecorder:
 
 
 def _sketch(terms: list[np.ndarray]) -> np.ndarray:
-    """Shorten a long vector by summing with random signs, which keeps distances."""
+    """Shorten a long vector by a count sketch: sums with random signs, which keep distances."""
     values = np.concatenate([term.ravel() for term in terms])
     signs = np.random.default_rng(0).integers(2, size=len(values)) * 2 - 1
     return np.bincount(np.arange(len(values)) % _SKETCH, signs * values)
 
 
-def _unvisited(model: Any, ends: list[Point], chains: list[list[Point]]) -> int | None:
+def _unvisited(model: pm.Model, ends: list[Point], chains: list[list[Point]]) -> int | None:
     """Return the index of a point whose mode some chain never saw, and no chain came to or left."""
     terms = Interpreted(model, model.logp([*model.observed_RVs, *model.potentials], sum=False))
 
@@ -64,37 +67,38 @@ def _unvisited(model: Any, ends: list[Point], chains: list[list[Point]]) -> int 
         for chain in range(len(chains))
         for draw in range(min(5, len(chains[chain])))
     ]
-    reach = _SAME_MODE + 2 * np.quantile(scatter, 0.25)
+    same_mode = _SAME_MODE + 2 * np.quantile(scatter, 0.25)
 
     def has_draw(chain: int, end: np.ndarray, low: float, high: float) -> bool:
-        gaps = (np.sum((seen(chain, draw) - end) ** 2) for draw in range(len(chains[chain])))
-        return any(low <= gap < high for gap in gaps)
+        distances = (np.sum((seen(chain, draw) - end) ** 2) for draw in range(len(chains[chain])))
+        return any(low <= distance < high for distance in distances)
 
     for index, end in enumerate(_sketch(terms(end)) for end in ends):
-        visitors = [chain for chain in range(len(chains)) if has_draw(chain, end, 0, reach)]
+        visitors = [chain for chain in range(len(chains)) if has_draw(chain, end, 0, same_mode)]
         if len(visitors) < len(chains) and not any(
-            has_draw(chain, end, 2 * reach, math.inf) for chain in visitors
+            has_draw(chain, end, 2 * same_mode, math.inf) for chain in visitors
         ):
             return index
     return None
 
 
 def warn_if_unmixed(
-    model: Any, density: JointDensity, pilots: list[Pilot], recorder: DrawRecorder
+    model: pm.Model, density: JointDensity, pilots: list[Pilot], recorder: DrawRecorder
 ) -> None:
-    """Warn if a pilot ended in a mode of comparable height that the chains did not mix with."""
+    """Warn if a pilot ended in a mode of comparable density that the chains did not mix with."""
     chains = list(recorder.chains.values())
     if not chains or not (model.observed_RVs or model.potentials):
         return
-    height = np.median([density(draw) for chain in chains for draw in chain[::10]])
-    floor = height + math.log(max(_SHARE, _VISITS / recorder.count))
-    rivals = [pilot for pilot in pilots if pilot.height > floor]
+    typical_logp = np.median([density(draw) for chain in chains for draw in chain[::10]])
+    floor = typical_logp + math.log(max(_SHARE, _VISITS / recorder.count))
+    rivals = [pilot for pilot in pilots if pilot.typical_logp > floor]
     # A pilot's median draw stands for it: its last one may be a stray.
-    ends = [pilot.draws[np.argsort(pilot.scores)[len(pilot.draws) // 2]] for pilot in rivals]
+    ends = [pilot.draws[np.argsort(pilot.logps)[len(pilot.draws) // 2]] for pilot in rivals]
     if ends and (index := _unvisited(model, ends, chains)) is not None:
+        difference = rivals[index].typical_logp - typical_logp
         warn(
             "The chains have not mixed: the search found another mode of comparable mass (its "
-            f"log-density differs from theirs by {rivals[index].height - height:+.1f}), and no "
+            f"log-density differs from theirs by {difference:+.1f}), and no "
             "chain moved between the two. The draws may leave out a mode, or weigh it wrongly. "
             "Raise tune and draws, and pass mode_jump={'n_candidates': 1024}. If that fails, use "
             "pm.sample_smc, or choose one mode by the prior, such as the sign of rho."

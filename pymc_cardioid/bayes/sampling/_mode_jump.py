@@ -1,6 +1,6 @@
 """The step method that moves between the modes of a posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,14 +8,16 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pytensor.tensor import TensorVariable
 
-from ...checks._arguments import check_integer
+from ...inputs._arguments import check_integer
+from ...inputs._types import Seed
 from ._component import Component
 from ._density import JointDensity, Layout, Point
 from ._grouping import find_components
 from ._multiple_try import MultipleTry
 from ._proposals import Proposal
-from ._tuning import Memory
+from ._tuning import TuningHistory
 
 # A step visits at most this many components, chosen at random, so that many groups stay cheap.
 _COMPONENTS_PER_STEP = 4
@@ -26,7 +28,7 @@ _SAVING = 24
 @dataclass_state
 class _ModeJumpState(StepMethodState):
     tune: bool
-    _memory: Memory
+    _history: TuningHistory
     _moves: dict[int, MultipleTry]
 
 
@@ -46,16 +48,30 @@ class ModeJump(BlockedStep):
         The free variables that may jump. By default, all the continuous ones.
     n_candidates : int
         Candidates for each jump of the search that comes first. Once the density is learned, a
-        jump takes one in 24 of that.
-        More of them land more often, at a proportional cost.
+        jump takes one in 24 of that. More of them land more often, at a proportional cost.
     model : pymc.Model, optional
         By default, the model in context.
-    rng, initial_point, compile_kwargs, blocked
-        As for PyMC's step methods.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    initial_point : dict, optional
+        A point of the sampler's space, which gives the variables' shapes.
+    compile_kwargs : dict, optional
+        Keywords for compiling the model's log-density.
+    blocked : bool
+        Taken, as by every step method of PyMC, and not used.
+
+    See Also
+    --------
+    sample : ``pm.sample`` with this step, started in the best mode.
 
     Notes
     -----
     The sampler statistic ``jumps`` counts the accepted jumps of each draw.
+
+    References
+    ----------
+    J. S. Liu, F. Liang and W. H. Wong (2000), "The multiple-try method and local optimization in
+    Metropolis sampling", Journal of the American Statistical Association 95, 121-134.
 
     Examples
     --------
@@ -73,11 +89,11 @@ class ModeJump(BlockedStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Sequence[TensorVariable] | None = None,
         *,
         n_candidates: int = 96,
-        model: Any = None,
-        rng: Any = None,
+        model: pm.Model | None = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
@@ -99,46 +115,74 @@ class ModeJump(BlockedStep):
         self.vars = [value for value in model.value_vars if value.name in self.var_names]
         self._seed_with([])
 
-    def step(self, point: Point) -> tuple[Point, list[dict]]:
-        """Try a jump, and a turn, for each of a few components."""
+    def step(self, point: Point) -> tuple[Point, list[dict[str, int]]]:
+        """Try a jump, and a move to a symmetric copy, for each of a few components.
+
+        Parameters
+        ----------
+        point : dict
+            The chain's state, in the sampler's space.
+
+        Returns
+        -------
+        point : dict
+            The new state.
+        stats : list of dict
+            The number of accepted jumps.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> with pc.cardioid_model(x, k=2) as model:
+        ...     point, stats = pc.ModeJump(rng=1).step(model.initial_point())
+        >>> list(stats[0])
+        ['jumps']
+        """
         if not self._components:
             return point, [{"jumps": 0}]
         flat = self._layout.flatten(point)
         moved = point | self._layout.views(flat)
-        if self.tune and self._memory.arrive(flat):
+        if self.tune and self._history.arrive(flat):
             self._moves = {}
 
-        def score() -> float:
+        def logp() -> float:
             return self._density(moved)
 
-        jumps, now = 0, None
+        jumps = 0
+        current_logp = None
         for index in self.rng.permutation(len(self._components))[:_COMPONENTS_PER_STEP].tolist():
             component = self._components[index]
             if index not in self._moves:
-                self._moves[index] = MultipleTry(component, self._origin, *self._memory.lessons)
+                self._moves[index] = MultipleTry(
+                    component, self._origin, *self._history.training_data
+                )
             move = self._moves[index]
             searches = not move.has_learned
-            if self.rng.random() < move.effort:
-                now = score() if now is None else now
+            if self.rng.random() < move.jump_probability:
+                current_logp = logp() if current_logp is None else current_logp
                 count = self.n_candidates if searches else -(-self.n_candidates // _SAVING)
-                if (landed := move.jump(flat, score, now, count, self.rng)) is not None:
-                    jumps, now = jumps + 1, landed
+                landed = move.jump(flat, logp, current_logp, count, self.rng)
+                if landed is not None:
+                    jumps = jumps + 1
+                    current_logp = landed
             if component.copies > 1:
-                now = self._turn(component, flat, score, now)
+                current_logp = self._turn(component, flat, logp, current_logp)
         if self.tune:
-            self._memory.leave(flat)
+            self._history.leave(flat)
         return moved, [{"jumps": jumps}]
 
     def reset_tuning(self) -> None:
         """Start a new chain."""
         self.tune = True
-        self._memory, self._moves = Memory(self._seeds), {}
+        self._history = TuningHistory(self._seeds)
+        self._moves = {}
 
     def stop_tuning(self) -> None:
         """Learn from the whole of tuning, and freeze the proposal."""
         if self.tune:
-            self._memory.review()
-            self.tune, self._moves = False, {}
+            self._history.update()
+            self.tune = False
+            self._moves = {}
 
     def _seed_with(self, points: list[Point]) -> None:
         """Let every chain begin with kernels around these points."""
@@ -156,18 +200,25 @@ class ModeJump(BlockedStep):
         return point | self._layout.views(flat)
 
     def _turn(
-        self, component: Component, flat: np.ndarray, score: Callable[[], float], now: float | None
+        self,
+        component: Component,
+        flat: np.ndarray,
+        logp: Callable[[], float],
+        current_logp: float | None,
     ) -> float | None:
         """Propose a symmetric copy of the direction, in place. Return the log-density, if known."""
         # NUTS learns better scales from one copy than from all of them.
-        folds = self.tune and self._memory.has_company
-        turns = component.turns_home(flat, self._memory.home) if folds else None
+        folds = self.tune and self._history.has_other_steps
+        turns = component.turns_home(flat, self._history.home) if folds else None
         turns = int(self.rng.integers(component.copies)) if turns is None else turns
         if turns == 0:
-            return now
-        now, at = score() if now is None else now, component.directions[0]
-        old, flat[at] = flat[at], component.turned(flat, turns)
-        if (turned := score()) > now - self.rng.exponential():
+            return current_logp
+        current_logp = logp() if current_logp is None else current_logp
+        at = component.directions[0]
+        old = flat[at]
+        flat[at] = component.turned(flat, turns)
+        turned = logp()
+        if turned > current_logp - self.rng.exponential():
             return turned
         flat[at] = old
-        return now
+        return current_logp

@@ -1,4 +1,10 @@
-"""The multiple-try Metropolis move of one component."""
+"""The multiple-try Metropolis move of one component.
+
+References
+----------
+J. S. Liu, F. Liang and W. H. Wong (2000), "The multiple-try method and local optimization in
+Metropolis sampling", Journal of the American Statistical Association 95, 121-134.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,13 +12,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ._component import Component, Places
-from ._proposals import Proposal, learn_kernels, square_gaps
+from ._proposals import Proposal, learn_kernels, squared_distances
 
 # Candidates do not depend on the chain, so they are drawn and weighed many at a time.
 _STOCK = 384
-# If distant draws lie within twice the other steps' long strides, those steps reach all of the
+# If distant draws lie within twice the other steps' longest moves, those steps reach all of the
 # posterior by themselves. Only a share of the steps then tries a jump.
-_FAR, _REACH, _IDLE_EFFORT = (0.9, 0.98), 2.0**2, 0.25
+_FAR = (0.9, 0.98)
+_REACH = 2.0**2
+_IDLE_PROBABILITY = 0.25
 
 
 class MultipleTry:
@@ -24,29 +32,32 @@ class MultipleTry:
         The component.
     origin, draws : ndarray
         Flat vectors: the centre of the broad law, and rows to learn kernels from.
-    strides : ndarray, shape (2, moves, size)
+    other_steps : ndarray, shape (2, moves, size)
         Flat vectors before and after moves by the other step methods.
     """
 
     def __init__(
-        self, component: Component, origin: np.ndarray, draws: np.ndarray, strides: np.ndarray
+        self, component: Component, origin: np.ndarray, draws: np.ndarray, other_steps: np.ndarray
     ) -> None:
-        self._component, self._positions = component, component.positions
+        self._component = component
+        self._positions = component.positions
         places = component.read(draws)
         self._proposal = Proposal(
             component.read(origin[None]), learn_kernels(places, component.copies)
         )
-        self._stock, self._log_proposal, self._used = places, np.empty(0), 0
-        self.effort = 1.0
-        if self.has_learned and strides.size:
-            before, after = map(component.read, strides)
+        self._stock = places
+        self._log_proposal = np.empty(0)
+        self._used = 0
+        self.jump_probability = 1.0
+        if self.has_learned and other_steps.size:
+            before, after = map(component.read, other_steps)
             shifted = component.read(np.roll(draws, len(draws) // 2, axis=0))
-            stride, span = (
-                np.quantile(square_gaps(*pair, component.copies), _FAR, axis=0)
+            step_length, span = (
+                np.quantile(squared_distances(*pair, component.copies), _FAR, axis=0)
                 for pair in ((before, after), (places, shifted))
             )
-            if (span < _REACH * stride).all():
-                self.effort = _IDLE_EFFORT
+            if (span < _REACH * step_length).all():
+                self.jump_probability = _IDLE_PROBABILITY
 
     @property
     def has_learned(self) -> bool:
@@ -56,36 +67,46 @@ class MultipleTry:
     def jump(
         self,
         flat: np.ndarray,
-        score: Callable[[], float],
-        now: float,
+        logp: Callable[[], float],
+        current_logp: float,
         count: int,
         rng: np.random.Generator,
     ) -> float | None:
-        """Try to move `flat` in place, from the log-density `now`. Return the new one, or None."""
+        """Try to move `flat` in place. Return the new log-density, or None if the move is rejected.
+
+        One candidate is picked by its importance weight. It is accepted with the ratio of the sum
+        of the weights to the same sum with the current point in that candidate's place.
+        """
         candidates, log_proposal = self._candidates(count, rng)
-        here = now - self._proposal.log_density(self._component.read(flat[None]))[0]
-        old, scores = flat[self._positions], np.empty(count)
+        current_log_weight = (
+            current_logp - self._proposal.log_density(self._component.read(flat[None]))[0]
+        )
+        old = flat[self._positions]
+        logps = np.empty(count)
         values = self._component.values(candidates, flat)
         for index, value in enumerate(values):
             flat[self._positions] = value
-            scores[index] = score()
+            logps[index] = logp()
         flat[self._positions] = old
 
-        logs = scores - log_proposal
-        if (top := logs.max()) == -math.inf:
+        log_weights = logps - log_proposal
+        top = log_weights.max()
+        if top == -math.inf:
             return None
-        weights = np.exp(logs - top)
-        running = weights.cumsum()
-        chosen = int(running.searchsorted(rng.random() * running[-1], side="right"))
-        backward = running[-1] - weights[chosen] + math.exp(min(here - top, 700))
-        if rng.random() * backward >= running[-1]:
+        weights = np.exp(log_weights - top)
+        cumulative = weights.cumsum()
+        chosen = int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+        backward = cumulative[-1] - weights[chosen] + math.exp(min(current_log_weight - top, 700))
+        if rng.random() * backward >= cumulative[-1]:
             return None
         flat[self._positions] = values[chosen]
-        return float(scores[chosen])
+        return float(logps[chosen])
 
     def _candidates(self, count: int, rng: np.random.Generator) -> tuple[Places, np.ndarray]:
+        """Return new candidates and their proposal log-densities, from a stock drawn ahead."""
         if self._used + count > len(self._log_proposal):
-            self._stock, self._used = self._proposal.draw(max(count, _STOCK), rng), 0
+            self._stock = self._proposal.draw(max(count, _STOCK), rng)
+            self._used = 0
             parts = np.array_split(np.arange(max(count, _STOCK)), 1 + count // _STOCK)
             self._log_proposal = np.concatenate(
                 [self._proposal.log_density(self._stock.take(part)) for part in parts]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...compute._vectors import lengths
+from ...compute._linear_algebra import lengths
 from ...sphere._symmetry import nearest_cosine, turn_by
 from ._component import Places
 
@@ -30,9 +30,10 @@ class Kernels(NamedTuple):
     log_constants: np.ndarray
 
     def draw(self, count: int, rng: np.random.Generator) -> Places:
-        """Draw from their even mixture."""
+        """Draw from the mixture in which all the kernels have the same weight."""
         rows = rng.integers(len(self.scales), size=count)
-        centers, directions = self.centers.take(rows), []
+        centers = self.centers.take(rows)
+        directions = []
         for center, power in zip(centers.directions, self.powers, strict=True):
             half = (center.shape[1] - 1) / 2
             drop = 2 * rng.beta(half, power[rows] + half)[:, None]
@@ -43,7 +44,7 @@ class Kernels(NamedTuple):
         return Places(tuple(directions), rng.normal(centers.reals, self.scales[rows]))
 
     def log_density(self, places: Places) -> np.ndarray:
-        """Return that of their even mixture."""
+        """Return the log-density of the mixture in which all the kernels have the same weight."""
         gaps = (places.reals[:, None] - self.centers.reals) / self.scales
         logs = self.log_constants - np.einsum("pki,pki->pk", gaps, gaps) / 2
         blocks = zip(places.directions, self.centers.directions, self.powers, strict=True)
@@ -66,7 +67,8 @@ class Proposal(NamedTuple):
         broad = Places(tuple(normal / lengths(normal)[:, None] for normal in normals), reals)
         if self.kernels is None:
             return broad
-        near, is_broad = self.kernels.draw(count, rng), rng.random((count, 1)) < _BROAD_SHARE
+        near = self.kernels.draw(count, rng)
+        is_broad = rng.random((count, 1)) < _BROAD_SHARE
         pairs = zip(broad.directions, near.directions, strict=True)
         directions = tuple(np.where(is_broad, *pair) for pair in pairs)
         return Places(directions, np.where(is_broad, broad.reals, near.reals))
@@ -81,7 +83,7 @@ class Proposal(NamedTuple):
         return np.logaddexp(math.log(_BROAD_SHARE) + broad, near)
 
 
-def square_gaps(a: Places, b: Places, copies: int) -> np.ndarray:
+def squared_distances(a: Places, b: Places, copies: int) -> np.ndarray:
     """Return the squared distances between rows, with a column for each direction and real."""
     pairs = zip(a.directions, b.directions, strict=True)
     chords = [2 - 2 * nearest_cosine(one, other, copies)[..., None] for one, other in pairs]
@@ -89,7 +91,10 @@ def square_gaps(a: Places, b: Places, copies: int) -> np.ndarray:
 
 
 def _choose_centers(draws: Places, copies: int, units: np.ndarray) -> np.ndarray:
-    """Take half evenly, to follow the mass, and half far apart, to cover each minor mode."""
+    """Return the draws to centre kernels on.
+
+    Half are taken evenly, to follow the mass, and half far apart, to cover each minor mode.
+    """
     rows = np.arange(len(draws.reals))
     if len(rows) <= _KERNELS:
         return rows
@@ -97,8 +102,10 @@ def _choose_centers(draws: Places, copies: int, units: np.ndarray) -> np.ndarray
     nearest: np.ndarray = np.full(len(rows), np.inf)
     even = np.linspace(0, len(rows) - 1, _KERNELS // 2).astype(int)
     for index in range(_KERNELS):
-        chosen.append(even[index] if index < len(even) else nearest.argmax())
-        nearest = np.minimum(nearest, square_gaps(draws, draws.take(chosen[-1]), copies) @ units)
+        chosen.append(even[index] if index < len(even) else int(nearest.argmax()))
+        nearest = np.minimum(
+            nearest, squared_distances(draws, draws.take(chosen[-1]), copies) @ units
+        )
     return np.array(chosen)
 
 
@@ -108,26 +115,29 @@ def learn_kernels(draws: Places, copies: int) -> Kernels | None:
     if len(distinct) <= 2 * _NEIGHBOURS:
         return None
     draws = draws.take(np.sort(distinct))
-    spread = square_gaps(
+    typical_distances = squared_distances(
         draws, draws.take(np.roll(range(len(distinct)), len(distinct) // 2)), copies
     )
-    units = 1 / np.maximum(spread.mean(axis=0), _NARROWEST**2)
+    units = 1 / np.maximum(typical_distances.mean(axis=0), _NARROWEST**2)
     centers = draws.take(_choose_centers(draws, copies, units))
 
     rows = np.arange(len(centers.reals))
-    gaps = square_gaps(centers.take(rows[:, None]), centers.take(rows[None, :]), copies)
+    gaps = squared_distances(centers.take(rows[:, None]), centers.take(rows[None, :]), copies)
     neighbours = np.argsort(gaps @ units, axis=1)[:, 1 : _NEIGHBOURS + 1]
     variances = np.maximum(gaps[rows[:, None], neighbours].mean(axis=1), _NARROWEST**2)
 
     rows = np.tile(rows, copies)
-    centers, variances = centers.take(rows), variances[rows]
+    centers = centers.take(rows)
+    variances = variances[rows]
     if copies > 1:
-        (direction,), turns = centers.directions, np.arange(len(rows)) * copies // len(rows)
+        (direction,) = centers.directions
+        turns = np.arange(len(rows)) * copies // len(rows)
         flipped = np.where(turns[:, None], -direction, direction)
         turned = flipped if copies == 2 else turn_by(direction, math.tau * turns / copies)
         centers = Places((turned,), centers.reals)
     scales = np.sqrt(variances[:, len(centers.directions) :])
-    log_constants, powers = -np.log(math.sqrt(math.tau) * scales).sum(axis=1), []
+    log_constants = -np.log(math.sqrt(math.tau) * scales).sum(axis=1)
+    powers = []
     for direction, variance in zip(centers.directions, variances.T, strict=False):
         half = (direction.shape[1] - 1) / 2
         powers.append(np.maximum(4 * half / variance - 2 * half, 0))  # This matches the mean chord.

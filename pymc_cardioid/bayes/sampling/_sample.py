@@ -6,24 +6,26 @@ import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 from pymc.util import get_random_generator
 
+from ...inputs._types import Seed
 from ..distributions._model_check import check_model
+from ..posterior._containers import InferenceData
 from ._density import Point
 from ._mixing import DrawRecorder, warn_if_unmixed
-from ._pilots import plausible_draws, run_pilots
-from ._start import StartAtBestMode
-from ._steps import build_steps
+from ._pilots import StartAtBestMode, plausible_draws, run_pilots
+from ._steps import build_steps, has_dynamic_shapes
 from ._summed_model import with_summed_counts
-from ._versions import has_dynamic_shapes
 
 
-def _without_given(starts: list[Point], initvals: list[Any], model: Any) -> list[Point]:
+def _without_given(starts: list[Point], initvals: list[Any], model: pm.Model) -> list[Point]:
     """Let the user's starting values win, however they name the variables."""
     given = {getattr(key, "name", key) for chain in initvals for key in chain or {}}
     given |= {model.rvs_to_values[rv].name for rv in model.free_RVs if rv.name in given}
     return [{name: start[name] for name in start.keys() - given} for start in starts]
 
 
-def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **kwargs: Any) -> Any:
+def sample(
+    draws: int = 1000, *, model: pm.Model | None = None, random_seed: Seed = None, **kwargs: Any
+) -> InferenceData:
     """Draw from the posterior of a model that has directions in it.
 
     A cardioid's posterior has several modes, and NUTS alone stays in the first one that it finds.
@@ -55,6 +57,11 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
     UserWarning
         If the pilots found another mode of comparable mass, and no chain moved between the two.
 
+    See Also
+    --------
+    ModeJump : The step that moves between modes.
+    posterior_gof_test : Test whether the model fits.
+
     Examples
     --------
     >>> with pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2):
@@ -63,7 +70,8 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
     True
     """
     model = pm.modelcontext(model)
-    if (external := kwargs.pop("nuts_sampler", None)) not in (None, "pymc"):
+    external = kwargs.pop("nuts_sampler", None)
+    if external not in (None, "pymc"):
         raise ValueError(
             f"nuts_sampler={external!r} cannot take the further step that jumps between modes. "
             "Leave it out, or call pm.sample, which may stay in a minor mode."
@@ -85,7 +93,8 @@ def sample(draws: int = 1000, *, model: Any = None, random_seed: Any = None, **k
     jumps, others = build_steps(quick, origin, initvals[0], kwargs)
     progressbar = bool(kwargs.get("progressbar", True)) and not kwargs.get("quiet")
     pilots = run_pilots(model, jumps, others, origin, pilot_rng, progressbar)
-    density, jumps = jumps[0]._density, [jump for jump in jumps if jump.vars]
+    density = jumps[0]._density
+    jumps = [jump for jump in jumps if jump.vars]
     for jump in jumps:
         jump._seed_with(plausible_draws(pilots))
 

@@ -1,16 +1,21 @@
-"""The step methods that pm.sample would use, and the jumps to put before them."""
+"""The step methods that pm.sample would use, and the jumps to put before them.
+
+What differs between the samplers of PyMC 5 and PyMC 6 is here too.
+"""
 
 import copy
 import inspect
 from typing import Any
 
+import numpy as np
 import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods, init_nuts, instantiate_steppers
-from pymc.step_methods.compound import CompoundStep, flatten_steps
+from pymc.step_methods.compound import BlockedStep, CompoundStep, flatten_steps
+from pytensor.compile.mode import get_mode
+from pytensor.link.jax.linker import JAXLinker
 
 from ._density import Point
 from ._mode_jump import ModeJump
-from ._versions import compile_options
 
 _DIAGONAL_INITS = ("auto", "adapt_diag", "jitter+adapt_diag")
 _INIT_OPTIONS = ("init", "n_init", "tune", "progressbar", "jitter_max_retries")
@@ -23,7 +28,8 @@ def _pop_step_options(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
     by_step = {key: value for key, value in extra.items() if isinstance(value, dict)}
     nuts = {key: value for key, value in extra.items() if key not in by_step}
     nuts |= options.pop("nuts_sampler_kwargs", None) or {}
-    if twice := nuts.keys() & by_step.get("nuts", {}).keys():
+    twice = nuts.keys() & by_step.get("nuts", {}).keys()
+    if twice:
         raise ValueError(
             f"{', '.join(twice)} was given twice: directly, and in nuts=. Give it once."
         )
@@ -32,7 +38,8 @@ def _pop_step_options(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return by_step
 
 
-def _pop_given_steps(options: dict[str, Any]) -> list[Any]:
+def _pop_given_steps(options: dict[str, Any]) -> list[BlockedStep]:
+    """Take the user's ``step=`` out of the options, as a flat list."""
     given = options.pop("step", None) or []
     return [
         step
@@ -42,10 +49,11 @@ def _pop_given_steps(options: dict[str, Any]) -> list[Any]:
 
 
 def build_steps(
-    model: Any, origin: Point, initvals: Any, options: dict[str, Any]
-) -> tuple[list[ModeJump], list[Any]]:
+    model: pm.Model, origin: Point, initvals: Any, options: dict[str, Any]
+) -> tuple[list[ModeJump], list[BlockedStep]]:
     """Return the jumps and the other steps, and take their arguments out of `options`."""
-    by_step, compiling = _pop_step_options(options), compile_options(options)
+    by_step = _pop_step_options(options)
+    compiling = compile_options(options)
     given = _pop_given_steps(options)
     # The pilots will seed the jumps, and the user's own must not keep that for a later run.
     jumps = [copy.copy(step) for step in given if isinstance(step, ModeJump)]
@@ -63,8 +71,31 @@ def build_steps(
         settings = {name: options[name] for name in _INIT_OPTIONS if name in options}
         settings |= by_step.pop("nuts", {}) | {"initvals": initvals}
         _, nuts = init_nuts(model=model, random_seed=0, compile_kwargs=compiling, **settings)
-        others, selected = [nuts], {}
+        others = [nuts]
+        selected = {}
     steps = instantiate_steppers(
         model, others, selected, step_kwargs=by_step, initial_point=origin, compile_kwargs=compiling
     )
     return jumps, flatten_steps(CompoundStep(steps) if isinstance(steps, list) else steps)
+
+
+def seed_step(step: BlockedStep, rng: np.random.Generator, tune: int) -> None:
+    """Give a step method the generator of a new chain."""
+    if hasattr(step, "setup_chain"):
+        step.setup_chain(rng, tune, 0)
+    else:
+        step.set_rng(rng)
+
+
+def compile_options(sample_options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords for PyTensor that these arguments of pm.sample ask for."""
+    options = sample_options.get("compile_kwargs") or {}
+    resolve = getattr(pm.pytensorf, "resolve_backend_compile_kwargs", None)
+    if resolve:
+        return resolve(sample_options.get("backend"), options)
+    return options
+
+
+def has_dynamic_shapes(sample_options: dict[str, Any]) -> bool:
+    """Tell whether the back end lets a shape depend on a value, as JAX does not."""
+    return not isinstance(get_mode(compile_options(sample_options).get("mode")).linker, JAXLinker)

@@ -1,16 +1,17 @@
 """The model that the steps see: the same posterior, with a fine map's cells in one term."""
 
 from dataclasses import replace
-from typing import Any
 
+import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from ..distributions._count_graphs import logp_of_all_cells
 from ..distributions._interpolated_sum import can_interpolate
 from ..distributions._usages import counts_in, nearest_variables
 
 
-def _summed(rv: Any, value: Any) -> Any:
+def _summed(rv: TensorVariable, value: TensorVariable) -> TensorVariable:
     """Return a stand-in for an observed variable, or None if it has no quicker sum."""
     usage = counts_in(rv)
     if not usage or not isinstance(value, pt.TensorConstant) or rv.ndim > 1 or value.ndim > 1:
@@ -22,7 +23,7 @@ def _summed(rv: Any, value: Any) -> Any:
     return family.dist(*usage.params, size=value.data.shape)
 
 
-def with_summed_counts(model: Any) -> Any:
+def with_summed_counts(model: pm.Model) -> TensorVariable:
     """Return a twin that shares the model's free variables. The user's own graphs never change."""
     inputs = [x for rv in model.basic_RVs for x in rv.owner.inputs] + model.potentials
     used = nearest_variables(inputs, model.observed_RVs)

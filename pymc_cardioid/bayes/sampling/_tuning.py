@@ -1,19 +1,20 @@
-"""What a chain remembers of its tuning, and when it learns from that."""
+"""The history of a chain's tuning, from which its proposals are learned."""
 
 import numpy as np
 
-_FIRST_REVIEW = 200
+_FIRST_UPDATE = 200
 _MAX_DRAWS = 1_000
 
 
-class Memory:
+class TuningHistory:
     """The flat vectors with which a chain came to the jump, and those with which it left.
 
     Attributes
     ----------
-    lessons : tuple of ndarray
-        The draws and the strides that a `MultipleTry` learns from. They change only at a review.
-    has_company : bool
+    training_data : tuple of ndarray
+        The draws, and the other steps' moves, that a `MultipleTry` learns from. They change only at
+        an update.
+    has_other_steps : bool
         Whether another step method has moved the chain.
     """
 
@@ -21,9 +22,9 @@ class Memory:
         self._seeds = seeds
         self._arrivals: list[np.ndarray] = []
         self._departures: list[np.ndarray] = []
-        self._next_review = _FIRST_REVIEW
-        self.has_company = False
-        self.lessons = seeds, np.empty((2, 0, seeds.shape[1]))
+        self._next_update = _FIRST_UPDATE
+        self.has_other_steps = False
+        self.training_data = seeds, np.empty((2, 0, seeds.shape[1]))
 
     @property
     def home(self) -> np.ndarray:
@@ -31,12 +32,13 @@ class Memory:
         return self._arrivals[0]
 
     def arrive(self, flat: np.ndarray) -> bool:
-        """Record the start of a step, and tell whether the lessons have changed."""
-        if is_due := len(self._arrivals) == self._next_review:
-            self.review()
-            self._next_review *= 3
-        if self._departures and not self.has_company:
-            self.has_company = bool((flat != self._departures[-1]).any())
+        """Record the start of a step, and tell whether the training data have changed."""
+        is_due = len(self._arrivals) == self._next_update
+        if is_due:
+            self.update()
+            self._next_update *= 3
+        if self._departures and not self.has_other_steps:
+            self.has_other_steps = bool((flat != self._departures[-1]).any())
         self._arrivals.append(flat.copy())
         return is_due
 
@@ -44,10 +46,11 @@ class Memory:
         """Record the end of a step."""
         self._departures.append(flat.copy())
 
-    def review(self) -> None:
-        """Update the lessons, without the first draws, which may be far from the posterior."""
+    def update(self) -> None:
+        """Update the training data, without the first draws, which may be far off."""
         count = len(self._arrivals)
-        if rows := range(1 + count // 8, count, 1 + count // _MAX_DRAWS):
+        rows = range(1 + count // 8, count, 1 + count // _MAX_DRAWS)
+        if rows:
             before = [self._departures[row - 1] for row in rows]
             after = [self._arrivals[row] for row in rows]
-            self.lessons = np.vstack([self._seeds, after]), np.array([before, after])
+            self.training_data = np.vstack([self._seeds, after]), np.array([before, after])

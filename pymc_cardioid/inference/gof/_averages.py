@@ -7,9 +7,8 @@ from ...compute._lanes import WIDTH, load, store
 from ...compute._parallel import StopFlag
 from ...compute._rows import pack, zero_rows
 from ...compute._sorting import sortable_rows
-from ...distribution._tails import TailLaw
+from ...distribution._tails import Projections, TailLaw
 from ._histogram_statistics import empirical_tails, integrate_gap, model_tails
-from ._lane_tails import Projections
 from ._sorted_statistics import sorted_statistics
 
 
@@ -31,12 +30,14 @@ def average_statistics(
     count, n, size = samples.shape
     own_points = len(directions) == 0
     means = np.zeros((count, 2, 2))
-    packed, values = zero_rows(size), zero_rows(len(means[0]))  # A literal would compile it twice.
+    packed = zero_rows(size)
+    values = zero_rows(len(means[0]))  # A literal would compile it twice.
     # With None, Numba leaves out the branches of the histogram, which shortens a first call.
     if n_bins is None:
         rows = tails = sortable_rows(n)
     else:
-        rows, tails = zero_rows(n_bins), zero_rows(n_bins)
+        rows = zero_rows(n_bins)
+        tails = zero_rows(n_bins)
     model = Projections(law, orders, zero_rows(len(orders)))
     for sample in range(count):
         x = samples[sample]
@@ -75,8 +76,11 @@ def average_against_reference(
     count, n, size = samples.shape
     share = n / (n + len(reference))
     means = np.zeros((count, 2))
-    packed, values = zero_rows(size), zero_rows(2)
-    own, other, pooled = zero_rows(n_bins), zero_rows(n_bins), zero_rows(n_bins)
+    packed = zero_rows(size)
+    values = zero_rows(2)
+    own = zero_rows(n_bins)
+    other = zero_rows(n_bins)
+    pooled = zero_rows(n_bins)
     for first in range(0, len(directions), WIDTH):
         if stop[0]:
             break

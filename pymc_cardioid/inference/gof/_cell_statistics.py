@@ -6,15 +6,14 @@ resample, so a lane is a resample, and nothing is left to sort.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...compute._jit import kernel
 from ...compute._lanes import WIDTH, lane, load, maximum, splat
+from ...compute._linear_algebra import summing_matrix
 from ...compute._parallel import StopFlag
 from ...compute._rows import zero_rows
-from ...compute._strata import pooling
 from ...data._cell_counts import CellCounts
 from ...distribution._batches import LawBatch
 
@@ -23,29 +22,36 @@ _SMALLEST_VARIANCE = 1e-30
 
 @kernel
 def _along_directions(
-    gaps: np.ndarray, shares: np.ndarray, rankings: np.ndarray, stop: StopFlag
+    differences: np.ndarray, probabilities: np.ndarray, rankings: np.ndarray, stop: StopFlag
 ) -> np.ndarray:
-    """Return (CvM, AD) over n, for each sample and direction."""
-    count, cells = gaps.shape
-    sums, rows = np.zeros((count, len(rankings), 2)), zero_rows(2 * cells)
+    """Return CvM and AD over n, as (samples, directions, 2), by the midpoint rule over the cells.
+
+    `differences` are the observed shares less the `probabilities`, each as (samples, cells).
+    """
+    count, cells = differences.shape
+    sums = np.zeros((count, len(rankings), 2))
+    rows = zero_rows(2 * cells)
     for first in range(0, count, WIDTH):
         width = min(WIDTH, count - first)
         for index in range(width):
             for cell in range(cells):
-                rows[2 * cell, index] = 0.5 * gaps[first + index, cell]
-                rows[2 * cell + 1, index] = 0.5 * shares[first + index, cell]
+                rows[2 * cell, index] = 0.5 * differences[first + index, cell]
+                rows[2 * cell + 1, index] = 0.5 * probabilities[first + index, cell]
         for direction in range(len(rankings)):
             if stop[0]:
                 return sums
-            gap = cdf = cvm = ad = splat(0.0)
+            difference = cdf = cvm = ad = splat(0.0)
             for rank in range(cells):
                 row = 2 * np.int64(rankings[direction, rank])
-                half_gap, half_share = load(rows, row), load(rows, row + 1)
-                middle_gap, middle = gap + half_gap, cdf + half_share
-                gap, cdf = middle_gap + half_gap, middle + half_share
-                area = half_share * middle_gap * middle_gap
+                half_difference = load(rows, row)
+                half_probability = load(rows, row + 1)
+                middle_difference = difference + half_difference
+                middle_cdf = cdf + half_probability
+                difference = middle_difference + half_difference
+                cdf = middle_cdf + half_probability
+                area = half_probability * middle_difference * middle_difference
                 cvm += area
-                ad += area / maximum(middle * (1.0 - middle), _SMALLEST_VARIANCE)
+                ad += area / maximum(middle_cdf * (1.0 - middle_cdf), _SMALLEST_VARIANCE)
             for index in range(width):
                 sums[first + index, direction, 0] = 2 * lane(cvm, index)
                 sums[first + index, direction, 1] = 2 * lane(ad, index)
@@ -61,7 +67,7 @@ class CellStatistics:
     centers: np.ndarray
     groups: np.ndarray | None  # of the cells, for samples whose cells were not merged
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # Another process ranks the cells sooner than it would receive their rankings.
         return {name: value for name, value in vars(self).items() if name != "rankings"}
 
@@ -78,15 +84,15 @@ class CellStatistics:
         return 8.0 * self.rankings.size
 
     def __call__(self, samples: CellCounts, laws: LawBatch, stop: StopFlag) -> np.ndarray:
-        """Return one row of statistics for each sample and its law."""
+        """Return the statistics of each sample against its law, as (samples, statistics)."""
         n = samples.values.sum(axis=1, keepdims=True)
-        shares = samples.probabilities(laws)
-        gaps = samples.values / np.maximum(n, 1) - shares
-        if self.groups is not None and shares.shape[1] > len(self.centers):
-            to_groups = pooling(self.groups)
-            gaps = np.ascontiguousarray(gaps @ to_groups)
-            shares = np.ascontiguousarray(shares @ to_groups)
-        along = n[..., None] * _along_directions(gaps, shares, self.rankings, stop)
+        probabilities = samples.probabilities(laws)
+        differences = samples.values / np.maximum(n, 1) - probabilities
+        if self.groups is not None and probabilities.shape[1] > len(self.centers):
+            to_groups = summing_matrix(self.groups)
+            differences = np.ascontiguousarray(differences @ to_groups)
+            probabilities = np.ascontiguousarray(probabilities @ to_groups)
+        along = n[..., None] * _along_directions(differences, probabilities, self.rankings, stop)
         means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
         if any(kind == "model" for _, kind in self.names):
             # Opposite directions give the same statistic, so only the even orders weigh.

@@ -1,31 +1,30 @@
 """Fits and tests of several orders, side by side."""
 
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed, check_integer
-from ...checks._limits import MAX_ORDER
-from ...checks._orders import check_orders, is_series
 from ...data._counts import Counts
-from ...data._door import check_data
 from ...data._observations import Observations
+from ...data._validate import check_data
 from ...distribution._laws import uniform_law
-from ...model._door import check_model
-from ...model._model import FixedModel
+from ...inputs._arguments import check_integer, check_orders, is_series
+from ...inputs._limits import MAX_ORDER
+from ...inputs._types import OrderLike, Seed, Workers
+from ...model._model import FixedModel, Model
+from ...model._validate import check_model
 from ...results._fit import information_criteria
 from ...results._gof import GofResult
 from .._fit import warn_about
-from ._choice import check_kinds
 from ._point_statistics import WEIGHTS
-from ._run import run_tests
+from ._run import TestOptions, run_tests
+from ._validate import check_kinds
 
 
-def _check_orders(orders: Any, d: int) -> list[Any]:
+def _check_orders(orders: Iterable[OrderLike], d: int) -> list[OrderLike]:
+    """Return a list of distinct orders and tuples of orders."""
     if not isinstance(orders, Iterable):
         raise TypeError(f"orders must be a sequence, such as (0, 1, 2); got {orders!r}.")
     name = "Each of orders (0 is uniformity)"
@@ -38,9 +37,14 @@ def _check_orders(orders: Any, d: int) -> list[Any]:
 
 
 def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
-    """Rank by the quasi-likelihood, with the largest model's dispersion or each one's clusters."""
-    sizes: Any = [test.fit._errors.n_parameters if test.fit else data.n_effects for test in tests]
-    logliks = [test.fit.loglik if test.fit else data.uniform_loglik for test in tests]
+    """Return each model's rho, log-likelihood and information criteria.
+
+    Overdispersed counts get the quasi-likelihood criteria, with the largest model's dispersion.
+    Clusters get Takeuchi's criterion.
+    """
+    fits = [test.fit for test in tests]
+    sizes = np.array([fit._uncertainty.n_parameters if fit else data.n_effects for fit in fits])
+    logliks = np.array([fit.loglik if fit else data.uniform_loglik for fit in fits])
     largest = tests[np.lexsort((logliks, sizes))[-1]]
     if largest.fit:
         warn_about(largest.fit)
@@ -48,15 +52,14 @@ def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
         # Noise in a penalty must not make a parameter cheaper than it is for independent data.
         penalties = [test._clustering.penalty if test._clustering else 0 for test in tests]
         sizes = np.fmax(np.add(penalties, data.n_effects), sizes)
-    scaled = np.divide(logliks, largest._dispersion.inflation)
-    aic, bic = information_criteria(scaled, np.array(sizes), data.n)
+    aic, bic = information_criteria(logliks / largest._dispersion.inflation, sizes, data.n)
     rho = [np.nan if np.ndim(test._null.rho) else test._null.rho for test in tests]
     return pd.DataFrame({"rho": rho, "loglik": logliks, "aic": aic, "bic": bic})
 
 
 def compare_orders(
     x: ArrayLike | Counts,
-    orders: Iterable[int | tuple[int, ...]] = (0, 1, 2, 3, 4),
+    orders: Iterable[OrderLike] = (0, 1, 2, 3, 4),
     *,
     directions: str | Sequence[str] | None = None,
     method: str = "ml",
@@ -65,23 +68,44 @@ def compare_orders(
     n_resamples: int = 999,
     n_directions: int | None = None,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
     binned: bool | str = "auto",
 ) -> pd.DataFrame:
-    """Fit several orders, and test each with all six statistics.
+    """Fit several orders, and test the fit of each with all six statistics of `gof_test`.
 
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
-        Unit vectors.
+        Unit vectors, one in each row, or counts in cells.
     orders : iterable of int or tuple
         The orders, with 0 for uniformity and a tuple for a series.
     directions : sequence of {"sample", "uniform", "model"}, optional
         The kinds to test along; all three by default. "sample" costs n^2, so leave it out to save
         time on thousands of points. Counts have only the other two.
-    method, mu, sign, n_resamples, n_directions, rng, workers, progressbar, binned
-        As in `gof_test`. `sign` applies to the single orders.
+    method : {"ml", "mm", "gm"}
+        The estimator, for the data and for every resample: maximum likelihood, the method of
+        moments, or the Gegenbauer moment. See `fit`.
+    mu : array_like, shape (d + 1,), optional
+        A known location, to hold fixed. By default the location is estimated.
+    sign : {None, 1, -1}
+        The sign of rho for the single orders, if it is known.
+    n_resamples : int, default: 999
+        The number of resamples.
+    n_directions : int, optional
+        The number of evenly spread directions for "uniform" and "model". The default is 256 for
+        d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor, default: -1
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool, default: True
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
+    binned : {"auto", True, False}
+        Whether to count the points in a few thousand cells, so that the cost of a resample does not
+        grow with n. "auto" does so above 20,000 points on the circle and S^2, where the other
+        options allow it. The statistic then moves by a few per cent, and the fit stays the same.
 
     Returns
     -------
@@ -92,23 +116,48 @@ def compare_orders(
         log-likelihood by the dispersion of the largest model. With clusters, they count each
         parameter as many times as the clusters enlarge its variance, as Takeuchi's criterion does.
 
+    See Also
+    --------
+    gof_test : The test of one order, with its resamples.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
+    K. P. Burnham and D. R. Anderson (2002), Model Selection and Multimodel Inference, 2nd edition,
+    Springer.
+
     Examples
     --------
     >>> table = pc.compare_orders(pc.load_comets()[["x", "y", "z"]], n_resamples=99, rng=1)
     >>> print(table["aic"].idxmin(), table["p_ad_sample"].idxmax())
     2 2
     """
-    data, mu = check_data(x, min_rows=2, mu=mu)
+    checked = check_data(x, min_rows=2, mu=mu)
+    data = checked.data
     orders = _check_orders(orders, data.d)
-    models = [
-        check_model(data, k, method, mu, None if is_series(k) else sign)
-        if k
-        else FixedModel(uniform_law(data.d))
-        for k in orders
-    ]
+    models: list[Model] = []
+    for k in orders:
+        if k == 0:
+            models.append(FixedModel(uniform_law(data.d)))
+        else:
+            own_sign = None if is_series(k) else sign
+            models.append(check_model(data, k, method=method, mu=checked.mu, sign=own_sign))
     kinds, columns = check_kinds(directions, data, binned)
-    options = n_directions, binned, method, (n_resamples, rng, workers, progressbar)
-    rows = run_tests(data, models, WEIGHTS, kinds, *options)
+    options = TestOptions(
+        weights=WEIGHTS,
+        directions=kinds,
+        n_directions=n_directions,
+        binned=binned,
+        method=method,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progressbar=progressbar,
+    )
+    rows = run_tests(data, models, options)
+
     table = _criteria(data, [row[0] for row in rows])
     pvalues = pd.DataFrame({f"p_{t.weight}_{t.directions}": t.pvalue for t in row} for row in rows)
     names = [f"p_{weight}_{kind}" for kind in columns for weight in WEIGHTS]

@@ -21,8 +21,9 @@ from ...compute._lanes import (
     store,
     where_negative,
 )
-from ...compute._rows import TINY, dot
-from ._lane_tails import Projections, tail_beyond
+from ...compute._linear_algebra import TINY
+from ...compute._rows import dot
+from ...distribution._tails import Projections, tail_beyond
 
 _STRETCH = 128
 
@@ -81,6 +82,7 @@ def integrate_gap(empirical: np.ndarray, model: np.ndarray, n: int, out: np.ndar
             middle = 0.5 * (inner + outer)
             cvm += area
             ad += area / maximum(middle * (1.0 - middle), TINY)
-            outer, outer_square = inner, gap * gap
+            outer = inner
+            outer_square = gap * gap
     store(out, 0, cvm * (n / 2))
     store(out, 1, ad * (n / 2))

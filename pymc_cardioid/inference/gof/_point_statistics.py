@@ -1,5 +1,6 @@
 """The CvM and AD statistics of points, each by the fastest routine that is exact enough."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ MAX_EXACT_POINTS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class PointStatistics:
-    """Statistics, each named by a weight and a kind of directions, that share their passes."""
+    """Statistics, each named by a weight and a kind of directions, that are computed together."""
 
     names: tuple[tuple[str, str], ...]
     directions: np.ndarray  # for every kind but "sample"
@@ -31,29 +32,37 @@ class PointStatistics:
         return n * (own + len(self.directions)) * self.directions.shape[1]
 
     def __call__(self, samples: Points, laws: LawBatch, stop: StopFlag) -> np.ndarray:
-        """Return one row of statistics for each sample and its law."""
-        x, orders = samples.x, np.array(laws.orders, np.int64)
-        d, is_small = x.shape[2] - 1, x.shape[1] <= MAX_EXACT_POINTS
+        """Return the statistics of each sample against its law, as (samples, statistics)."""
+        x = samples.x
+        orders = np.array(laws.orders, np.int64)
         k = int(orders.max(initial=1))
-        closed = self.allow_closed_form and (d == 1 or (d == 2 and k <= 2 and is_small))
-        passes: dict[str, np.ndarray] = {}
+        is_small = samples.n <= MAX_EXACT_POINTS
+        has_closed_form = samples.d == 1 or (samples.d == 2 and k <= 2 and is_small)
 
-        def column(weight: str, kind: str) -> np.ndarray:
+        @functools.cache
+        def closed_form() -> np.ndarray:
+            assert isinstance(laws, CardioidBatch)
+            return closed_form_cvm(x, laws.mu, laws.rho, k, stop)
+
+        @functools.cache
+        def averages(along_sample: bool) -> np.ndarray:
+            directions = self.directions[:0] if along_sample else self.directions
+            amplitudes = laws.amplitudes(x if along_sample else directions).mT.copy()
+            n_bins = None if is_small or along_sample else count_bins(samples.d)
+            law = tail_law(samples.d)
+            return average_statistics(x, amplitudes, orders, law, directions, n_bins, stop)
+
+        uses_closed_form = (
+            self.allow_closed_form and has_closed_form and isinstance(laws, CardioidBatch)
+        )
+        columns = []
+        for weight, kind in self.names:
             # For odd k the model's weights of opposite directions average to 1.
-            reweighted = kind == "model" and (orders % 2 == 0).any()
-            is_plain_cvm = weight == "cvm" and kind != "sample" and not reweighted
-            if closed and is_plain_cvm and isinstance(laws, CardioidBatch):
-                if "closed" not in passes:
-                    passes["closed"] = closed_form_cvm(x, laws.mu, laws.rho, k, stop)
-                return passes["closed"]
-            source = "sample" if kind == "sample" else "set"
-            if source not in passes:
-                directions = self.directions[:0] if kind == "sample" else self.directions
-                terms = laws.amplitudes(x if kind == "sample" else directions).mT
-                n_bins = None if is_small or kind == "sample" else count_bins(d)
-                passes[source] = average_statistics(
-                    x, terms.copy(), orders, tail_law(d), directions, n_bins, stop
+            is_reweighted = kind == "model" and (orders % 2 == 0).any()
+            if uses_closed_form and weight == "cvm" and kind != "sample" and not is_reweighted:
+                columns.append(closed_form())
+            else:
+                columns.append(
+                    averages(kind == "sample")[:, int(is_reweighted), WEIGHTS.index(weight)]
                 )
-            return passes[source][:, int(reweighted), WEIGHTS.index(weight)]
-
-        return np.column_stack([column(*name) for name in self.names])
+        return np.column_stack(columns)

@@ -1,75 +1,144 @@
-"""Tests of fit, from checked input to their results."""
+"""Tests of fit, from validated data and models to their results."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ...checks._resampling import check_resampling
+from ...compute._progress import ProgressBar
+from ...compute._resampling import ResamplingPlan
 from ...data._observations import Observations
-from ...model._dispersion import Dispersion
-from ...model._door import require_clusters
-from ...model._estimating_equations import EstimatingEquations
-from ...model._jackknife import Clustering
-from ...model._model import FixedModel, Model
+from ...distribution._laws import Law
+from ...inputs._arguments import check_resampling
+from ...inputs._types import Seed, Workers
+from ...inputs._unpack import Unpacked
+from ...model._model import FixedModel, FreeModel, Model
+from ...model._validate import require_clusters
 from ...results._gof import GofResult
-from .._bootstrap import bootstrap, check_binned, count_reaching
-from .._sign_flips import FlippedResiduals
-from .._summary import fit_model
+from ...results._series_fit import AnyFit
+from ...uncertainty._dispersion import Dispersion
+from ...uncertainty._estimating_equations import EstimatingEquations
+from ...uncertainty._jackknife import ClusterDegreesOfFreedom
+from ...uncertainty._pvalues import count_exceedances
+from .._bootstrap import check_binned, parametric_bootstrap
+from .._fit import fit_model
 from ._cell_statistics import CellStatistics
-from ._choice import check_statistics
-from ._statistic import observe
+from ._statistic import observed_statistics
+from ._validate import Statistics, check_statistics
+from ._wild_bootstrap import WildBootstrap
+
+
+class TestOptions(NamedTuple):
+    """The user's options for the statistics and their bootstrap, not yet validated."""
+
+    weights: Sequence[str]
+    directions: Sequence[Unpacked | str | None]
+    n_directions: int | None
+    binned: bool | str
+    method: str
+    n_resamples: int
+    rng: Seed
+    workers: Workers
+    progressbar: bool
+
+
+class _NullHypothesis(NamedTuple):
+    """The law that the resamples come from."""
+
+    law: Law
+    dispersion: Dispersion
+    fit: AnyFit | None  # None for a simple null
+
+
+def _fit_null(data: Observations, model: Model) -> _NullHypothesis:
+    """Fit a family to the data. A simple null needs only the dispersion around it."""
+    if isinstance(model, FreeModel):
+        fit = fit_model(data, model)
+        return _NullHypothesis(fit.distribution, fit._uncertainty.dispersion, fit)
+    assert isinstance(model, FixedModel)
+    require_clusters(data)
+    return _NullHypothesis(model.law, Dispersion.of(data, model.law, 0), fit=None)
+
+
+def _test_model(
+    data: Observations,
+    resampled_data: Observations,
+    model: Model,
+    k: int,
+    statistics: Statistics,
+    plan: ResamplingPlan,
+    bar: ProgressBar,
+) -> list[GofResult]:
+    """Test one model by each of the statistics, which must resolve order k.
+
+    `resampled_data` are the data as the resamples imitate them: perhaps counted in cells.
+    """
+    law, dispersion, fit = _fit_null(data, model)
+    fitted = resampled_data.with_fitted_offset(law)
+    coarse = fitted.coarsened(k, model.orders)
+    coarse.require_testable(model.n_parameters)
+
+    clustering = fit._uncertainty.clustering if fit else None
+    if data.clusters:
+        assert isinstance(statistics, CellStatistics)
+        at_boundary = bool(fit and fit.at_boundary)
+        equations = EstimatingEquations.at(
+            fitted, law, model.orders, model.free_jacobian(law), by_moments=at_boundary
+        )
+        if not clustering:
+            totals = fitted.cluster_totals(equations.means)
+            clustering = ClusterDegreesOfFreedom.of(data.clusters, totals, equations)
+        design = fitted.design(model.orders)
+        wild_bootstrap = WildBootstrap.of(fitted, equations, design, law, statistics, plan.rng)
+        observed = wild_bootstrap.observed()
+        resamples = wild_bootstrap.run(plan, bar)
+    else:
+        observed = observed_statistics(coarse, law, statistics)
+        resamples = parametric_bootstrap(coarse, law, dispersion, model, statistics, plan, bar)
+
+    # The data count as one of the resamples, so that a p-value is never 0.
+    pvalues = (1 + count_exceedances(resamples.statistics, observed)) / (1 + plan.n_resamples)
+    are_cardioids = len(resamples.parameters) == 2
+    mu, rho = resamples.parameters if are_cardioids else (np.empty(0), np.empty(0))
+    return [
+        GofResult(
+            statistic=float(observed[column]),
+            pvalue=float(pvalues[column]),
+            null_distribution=resamples.statistics[:, column],
+            fit=fit,
+            weight=weight,
+            directions=kind,
+            binned=resampled_data.is_binned,
+            _null=law,
+            _resampled_mu=mu,
+            _resampled_rho=rho,
+            _dispersion=dispersion,
+            _clustering=clustering,
+        )
+        for column, (weight, kind) in enumerate(statistics.names)
+    ]
 
 
 def run_tests(
-    data: Observations,
-    models: Sequence[Model],
-    weights: Sequence[Any],
-    directions: list[Any],
-    n_directions: Any,
-    binned: Any,
-    method: Any,
-    resampling: tuple[Any, Any, Any, bool],
+    data: Observations, models: Sequence[Model], options: TestOptions
 ) -> list[list[GofResult]]:
-    """Test each model by every pairing of a weight and directions. Those share their resamples."""
+    """Test each model by every pairing of a weight and directions, which share their resamples."""
     k = max(model.highest_order for model in models)
-    seen = check_binned(data, k, binned, method, directions)
-    plan = check_resampling(*resampling, seen.bytes_per_thread)
-    statistics = check_statistics(seen, k, weights, directions, n_directions, plan.rng)
+    resampled_data = check_binned(data, k, options.binned, options.method, options.directions)
+    plan = check_resampling(
+        options.n_resamples,
+        options.rng,
+        options.workers,
+        options.progressbar,
+        resampled_data.bytes_per_thread,
+    )
+    statistics = check_statistics(
+        resampled_data, k, options.weights, options.directions, options.n_directions, plan.rng
+    )
     data.warn_about_ties()
-
-    def test(model: Any) -> list[GofResult]:
-        if isinstance(model, FixedModel):
-            require_clusters(data)
-            fit, null, dispersion = None, model.law, Dispersion.of(data, model.law, 0)
-        else:
-            fit = fit_model(data, model)
-            null, dispersion = fit.distribution, fit._errors.dispersion
-        laws: list[np.ndarray] = []
-        fitted, clustering = seen.adjusted(null), None
-        coarse = fitted.coarse(k, model.orders)
-        coarse.require_testable(model.n_parameters)
-        if isinstance(statistics, CellStatistics) and data.clusters:
-            moves, at_boundary = model.free_moves(null), bool(fit and fit.at_boundary)
-            equations = EstimatingEquations.of_fit(
-                fitted, null, model.orders, moves, by_moments=at_boundary
-            )
-            clustering = fit._errors.clustering if fit else Clustering.of(fitted, equations)
-            parts = fitted.design(model.orders), statistics.groups, null, statistics, plan.rng
-            observed, resampled = FlippedResiduals.of(fitted, equations, *parts).run(plan, bar)
-        else:
-            observed = observe(coarse, null, statistics)
-            resampled, *laws = bootstrap(coarse, null, dispersion, model, statistics, plan, bar)
-        # The data count as one of the resamples, so that a p-value is never 0.
-        pvalues = (1 + count_reaching(resampled, observed)) / (1 + plan.n_resamples)
-        mu, rho = laws if len(laws) == 2 else (np.empty(0), np.empty(0))
-        rest: Any = null, mu, rho, seen.is_binned, dispersion, clustering
-        return [
-            GofResult(value, pvalue, column, fit, weight, kind, *rest)
-            for value, pvalue, column, (weight, kind) in zip(
-                observed.tolist(), pvalues.tolist(), resampled.T, statistics.names, strict=True
-            )
-        ]
-
+    work = statistics.work(resampled_data.n)
     with plan.bar(len(models)) as bar:
-        return [test(model.for_bootstrap(statistics.work(seen.n))) for model in models]
+        return [
+            _test_model(data, resampled_data, model.for_bootstrap(work), k, statistics, plan, bar)
+            for model in models
+        ]

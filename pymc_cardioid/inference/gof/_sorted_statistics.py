@@ -17,15 +17,17 @@ from ...compute._lanes import (
     store,
     where_negative,
 )
-from ...compute._rows import TINY, dot, empty_product, log_of, times
+from ...compute._linear_algebra import TINY
+from ...compute._rows import dot, empty_product, log_of, times
 from ...compute._sorting import sort_lanes
-from ._lane_tails import Projections, tail_beyond
+from ...distribution._tails import Projections, tail_beyond
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
 @inlined
 def _cdf_and_survival(signed_tail: Lanes) -> tuple[Lanes, Lanes]:
+    """Return U and 1 - U, from a signed tail."""
     return (
         where_negative(signed_tail, 0.0 - signed_tail, 1.0 - signed_tail),
         where_negative(signed_tail, 1.0 + signed_tail, signed_tail),
@@ -84,7 +86,8 @@ def _anderson_darling(rows: np.ndarray, n: int, kept: int, out: np.ndarray) -> N
     lower = upper = nested = empty_product()
     for rank in range(kept):
         cdf, survival = _cdf_and_survival(load(rows, rank))
-        lower, upper = times(lower, cdf, splat(0.0)), times(upper, survival, splat(0.0))
+        lower = times(lower, cdf, splat(0.0))
+        upper = times(upper, survival, splat(0.0))
         nested = times(nested, upper[0] / lower[0], upper[1] - lower[1])
     for index in range(WIDTH):
         plain = (2 * kept + 1) * log_of(lower, index) + (2 * (n - kept) - 1) * log_of(upper, index)
@@ -101,7 +104,8 @@ def sorted_statistics(
     out: np.ndarray,
 ) -> None:
     """Put CvM in ``out[0]`` and AD in ``out[1]``. `rows` is scratch space for sorting."""
-    n, kept = len(x), len(x) - omit_last
+    n = len(x)
+    kept = len(x) - omit_last
     for row in range(n):
         store(rows, row, dot(directions, 0, x, row))
     sort_lanes(rows, n)

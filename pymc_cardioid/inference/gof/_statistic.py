@@ -1,23 +1,25 @@
 """The projected-ecdf statistic of one sample."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed, check_rng
 from ...compute._parallel import run_interruptibly
 from ...data._counts import Counts
-from ...data._door import check_data
+from ...data._observations import Observations
+from ...data._validate import check_data
 from ...distribution._laws import Law, check_distribution, highest_order
-from .._bootstrap import check_binned
-from ._choice import Statistics, check_statistics
+from ...inputs._arguments import check_rng
+from ...inputs._types import Seed
+from .._bootstrap import TestStatistic, check_binned
+from ._validate import Statistics, check_statistics
 
 
-def observe(data: Any, law: Law, statistics: Statistics) -> np.ndarray:
-    """Return the statistics of the user's sample."""
-    task = functools.partial(statistics, data, law._repeated(1))
+def observed_statistics(data: Observations, law: Law, statistics: Statistics) -> np.ndarray:
+    """Return the statistics of the user's sample against a law."""
+    statistic: TestStatistic = statistics
+    task = functools.partial(statistic, data, law._as_batch())
     return run_interruptibly(task, statistics.work(data.n))[0]
 
 
@@ -39,32 +41,47 @@ def gof_statistic(
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
-        Unit vectors.
+        Unit vectors, one in each row, or counts in cells.
     dist : FrozenCardioid or FrozenSeries
         From `spherical_cardioid`, or the ``distribution`` of a fit.
     weight : {"ad", "cvm"}
         Anderson-Darling, which stresses the tails, or Cramér-von Mises.
     directions : {"auto", "sample", "uniform", "model"} or array_like
-        The sample's own points, uniform directions, directions weighted by the density of `dist`,
-        or the given unit vectors. "auto" is "sample" up to 2,000 points, and "uniform" above
-        and for counts.
+        The directions to project on: the sample's own points, uniform directions, directions
+        weighted by the null density, or the given unit vectors. "auto" is "sample" up to 2,000
+        points, and "uniform" above that and for counts.
     n_directions : int, optional
-        The number of evenly spread directions for "uniform" and "model". By default 256 for
+        The number of evenly spread directions for "uniform" and "model". The default is 256 for
         d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
-        It has no effect along "sample".
     rng : int or numpy.random.Generator, optional
         The seed for the rotation of those directions.
     binned : {False, True, "auto"}
-        As in `gof_test`.
+        Whether to count the points in a few thousand cells first. "auto" does so above 20,000
+        points on the circle and S^2, where the directions allow it.
 
     Returns
     -------
     float
+        The statistic. A large one means a poor fit.
+
+    See Also
+    --------
+    gof_test : The statistic with its p-value.
+    plot_projected_ecdf : The comparison along one direction.
 
     Notes
     -----
+    Along one direction, let F_n be the ecdf of the n projections, and F their cdf under `dist`.
+    The Cramér-von Mises statistic is ``n * integral((F_n - F)**2 dF)``. That of Anderson and
+    Darling divides the integrand by ``F * (1 - F)``.
+
     Above 5,000 points the projections are binned, except along "sample". That changes the
     statistic by less than 0.1 %. Counts in more than a few thousand cells are merged first.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
 
     Examples
     --------
@@ -73,8 +90,10 @@ def gof_statistic(
     1.218
     """
     dist = check_distribution(dist, "dist")
-    data, directions = check_data(x, dist.d, 2, directions=directions)
-    data = check_binned(data, k := highest_order(dist), binned, directions=[directions])
-    statistics = check_statistics(data, k, [weight], [directions], n_directions, check_rng(rng))
-    coarse = data.adjusted(dist).coarse(k, dist._repeated(1).orders)
-    return float(observe(coarse, dist, statistics)[0])
+    checked = check_data(x, dist.d, min_rows=2, directions=directions)
+    k = highest_order(dist)
+    choices = [checked.directions]
+    data = check_binned(checked.data, k, binned, directions=choices)
+    statistics = check_statistics(data, k, [weight], choices, n_directions, check_rng(rng))
+    coarse = data.with_fitted_offset(dist).coarsened(k, dist._as_batch().orders)
+    return float(observed_statistics(coarse, dist, statistics)[0])

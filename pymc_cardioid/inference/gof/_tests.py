@@ -1,20 +1,18 @@
 """Bootstrap tests of a family, of one distribution, and of uniformity."""
 
-from concurrent.futures import Executor
-
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed, warn
 from ...data._counts import Counts
-from ...data._door import check_data
 from ...data._observations import Observations
+from ...data._validate import check_data
 from ...distribution._laws import Law, check_distribution, uniform_law
-from ...model._door import check_model
+from ...inputs._arguments import warn
+from ...inputs._types import OrderLike, Seed, Workers
 from ...model._model import FixedModel, Model
+from ...model._validate import check_model
 from ...results._gof import GofResult
-from .._fit import warn_about, warn_if_lopsided
-from .._summary import fit_model
-from ._run import run_tests
+from .._fit import fit_model, warn_about, warn_if_lopsided
+from ._run import TestOptions, run_tests
 
 
 def _warn_about_fixed_null(data: Observations, null: Model, result: GofResult) -> None:
@@ -24,17 +22,17 @@ def _warn_about_fixed_null(data: Observations, null: Model, result: GofResult) -
         return
     # A false null makes the residuals of large cells large too, so look at those of a fit.
     try:
-        fit = fit_model(data, check_model(data, null.orders or (1,), "ml", None, None))
+        fit = fit_model(data, check_model(data, null.orders or (1,)))
     except ValueError:  # Cells that can test a law may be too few to fit one.
         return
-    finding = fit._errors.finding
-    if finding and finding.cause == "growing variance":
-        warn(finding.message, finding.cause)
+    diagnosis = fit._uncertainty.diagnosis
+    if diagnosis and diagnosis.cause == "growing variance":
+        warn(diagnosis.message, diagnosis.cause)
 
 
 def gof_test(
     x: ArrayLike | Counts,
-    k: int | tuple[int, ...] | None = None,
+    k: OrderLike | None = None,
     *,
     null: Law | None = None,
     weight: str = "ad",
@@ -45,7 +43,7 @@ def gof_test(
     n_resamples: int = 999,
     n_directions: int | None = None,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
     binned: bool | str = "auto",
 ) -> GofResult:
@@ -54,29 +52,40 @@ def gof_test(
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
-        Unit vectors.
+        Unit vectors, one in each row, or counts in cells.
     k : int or tuple of int, optional
         Test the family of this order, or the series of these. Each resample is fitted again.
     null : FrozenCardioid or FrozenSeries, optional
         Test this one distribution instead. Give either `k` or `null`.
-    weight, directions, n_directions
-        The statistic, as in `gof_statistic`. The data and the resamples share one set of uniform
-        directions.
-    method, mu, sign
-        The estimator for the data and for every resample, as in `fit`.
-    n_resamples : int
-        The smallest possible p-value is ``1 / (n_resamples + 1)``.
+    weight : {"ad", "cvm"}
+        Anderson-Darling, which stresses the tails, or Cramér-von Mises.
+    directions : {"auto", "sample", "uniform", "model"} or array_like
+        The directions to project on: the sample's own points, uniform directions, directions
+        weighted by the null density, or the given unit vectors. "auto" is "sample" up to 2,000
+        points, and "uniform" above that and for counts.
+    method : {"ml", "mm", "gm"}
+        The estimator, for the data and for every resample: maximum likelihood, the method of
+        moments, or the Gegenbauer moment. See `fit`.
+    mu : array_like, shape (d + 1,), optional
+        A known location, to hold fixed. By default the location is estimated.
+    sign : {None, 1, -1}
+        The sign of rho, if it is known. By default both signs are tried.
+    n_resamples : int, default: 999
+        The number of resamples. The smallest possible p-value is ``1 / (n_resamples + 1)``.
+    n_directions : int, optional
+        The number of evenly spread directions for "uniform" and "model". The default is 256 for
+        d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
     rng : int or numpy.random.Generator, optional
         The seed. It gives the same result with any `workers`.
-    workers : int or concurrent.futures.Executor
+    workers : int or concurrent.futures.Executor, default: -1
         A number of threads, -1 for all cores, or an executor such as Dask's
         ``client.get_executor()``.
-    progressbar : bool
+    progressbar : bool, default: True
         Show a bar, in a terminal or a notebook, if the work lasts over a second.
     binned : {"auto", True, False}
-        On the circle and S^2, "auto" counts over 20,000 points in a few thousand cells, where those
-        resolve the order and the other options allow it. The cost then no longer grows with n, and
-        the statistic moves by a few per cent. ``fit`` is still the fit to the points.
+        Whether to count the points in a few thousand cells, so that the cost of a resample does not
+        grow with n. "auto" does so above 20,000 points on the circle and S^2, where the other
+        options allow it. The statistic then moves by a few per cent, and the fit stays the same.
 
     Returns
     -------
@@ -89,7 +98,28 @@ def gof_test(
     UserWarning
         If enough points are tied to move the p-value.
     DataWarning
-        As in `fit`.
+        If the residuals of counts show a fault. It names the likeliest cause, and a remedy.
+
+    See Also
+    --------
+    gof_statistic : The statistic alone, with its formula.
+    compare_orders : The same test for several orders.
+    posterior_gof_test : The test of a PyMC model.
+
+    Notes
+    -----
+    The statistic compares the ecdf of the projected sample with its cdf under the fitted law, on
+    average over the directions. Each resample is drawn from that law and fitted again, as in the
+    paper's Algorithm 3. With clusters or weights, the wild cluster bootstrap takes its place: a
+    resample flips the sign of each cluster's residuals at random.
+
+    References
+    ----------
+    E. García-Portugués (2026), "On the spherical cardioid distribution and its goodness-of-fit",
+    arXiv:2601.16095.
+
+    A. C. Cameron, J. B. Gelbach and D. L. Miller (2008), "Bootstrap-based improvements for
+    inference with clustered errors", Review of Economics and Statistics 90, 414-427.
 
     Examples
     --------
@@ -103,8 +133,8 @@ def gof_test(
             raise ValueError(
                 "Give k= to test the cardioids of that order, or null= to test one distribution."
             )
-        data, mu, directions = check_data(x, mu=mu, directions=directions)
-        model = check_model(data, k, method, mu, sign)
+        checked = check_data(x, mu=mu, directions=directions)
+        model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
     else:
         if k is not None or mu is not None or sign is not None or method != "ml":
             raise ValueError(
@@ -112,13 +142,23 @@ def gof_test(
                 "Leave out k, method, mu and sign, or leave out null."
             )
         model = FixedModel(check_distribution(null, "null"))
-        data, directions = check_data(x, null.d, 2, directions=directions)
-    options = n_directions, binned, method, (n_resamples, rng, workers, progressbar)
-    ((result,),) = run_tests(data, [model], [weight], [directions], *options)
+        checked = check_data(x, null.d, min_rows=2, directions=directions)
+    options = TestOptions(
+        weights=[weight],
+        directions=[checked.directions],
+        n_directions=n_directions,
+        binned=binned,
+        method=method,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progressbar=progressbar,
+    )
+    ((result,),) = run_tests(checked.data, [model], options)
     if result.fit:
         warn_about(result.fit)
     else:
-        _warn_about_fixed_null(data, model, result)
+        _warn_about_fixed_null(checked.data, model, result)
     return result
 
 
@@ -130,32 +170,72 @@ def uniformity_test(
     n_resamples: int = 999,
     n_directions: int | None = None,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
     binned: bool | str = "auto",
 ) -> GofResult:
-    """Test whether a sample is uniform on its sphere.
+    """Test whether a sample is uniform on its sphere, by the ecdf of its projections.
 
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
-        Unit vectors.
-    weight, directions, n_resamples, n_directions, rng, workers, progressbar, binned
-        As in `gof_test`.
+        Unit vectors, one in each row, or counts in cells.
+    weight : {"ad", "cvm"}
+        Anderson-Darling, which stresses the tails, or Cramér-von Mises.
+    directions : {"auto", "sample", "uniform", "model"} or array_like
+        The directions to project on: the sample's own points, uniform directions, directions
+        weighted by the null density, or the given unit vectors. "auto" is "sample" up to 2,000
+        points, and "uniform" above that and for counts.
+    n_resamples : int, default: 999
+        The number of resamples.
+    n_directions : int, optional
+        The number of evenly spread directions for "uniform" and "model". The default is 256 for
+        d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor, default: -1
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool, default: True
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
+    binned : {"auto", True, False}
+        Whether to count the points in a few thousand cells, so that the cost of a resample does not
+        grow with n. "auto" does so above 20,000 points on the circle and S^2, where the other
+        options allow it. The statistic then moves by a few per cent, and the fit stays the same.
 
     Returns
     -------
     GofResult
         With ``statistic``, ``pvalue`` and ``null_distribution``.
 
+    See Also
+    --------
+    likelihood_ratio_test : A test with more power against a pattern of known orders.
+    gof_test : The same test, of a cardioid.
+
+    References
+    ----------
+    E. García-Portugués, P. Navarro-Esteban and J. A. Cuesta-Albertos (2023), "On a projection-based
+    class of uniformity tests on the hypersphere", Bernoulli 29, 181-204.
+
     Examples
     --------
     >>> pc.uniformity_test(pc.load_comets()[["x", "y", "z"]], rng=1).pvalue < 0.05
     True
     """
-    data, directions = check_data(x, min_rows=2, directions=directions)
-    options = n_directions, binned, "ml", (n_resamples, rng, workers, progressbar)
-    models = [FixedModel(uniform_law(data.d))]
-    ((result,),) = run_tests(data, models, [weight], [directions], *options)
-    _warn_about_fixed_null(data, models[0], result)
+    checked = check_data(x, min_rows=2, directions=directions)
+    model = FixedModel(uniform_law(checked.data.d))
+    options = TestOptions(
+        weights=[weight],
+        directions=[checked.directions],
+        n_directions=n_directions,
+        binned=binned,
+        method="ml",
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progressbar=progressbar,
+    )
+    ((result,),) = run_tests(checked.data, [model], options)
+    _warn_about_fixed_null(checked.data, model, result)
     return result

@@ -3,32 +3,35 @@
 import functools
 import itertools
 import math
-from collections.abc import Collection, Mapping
-from concurrent.futures import Executor
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed
-from ...checks._cell_values import check_flag
-from ...checks._limits import MAX_GROUPS
-from ...checks._unpack import check_frames
 from ...compute._progress import ProgressBar
-from ...compute._resampling import Resampling
+from ...compute._resampling import ResamplingPlan
 from ...data._cell_counts import CellCounts
 from ...data._counts import Counts
+from ...inputs._arguments import check_flag
+from ...inputs._limits import MAX_GROUPS
+from ...inputs._types import OrderLike, Seed, Workers
+from ...inputs._unpack import check_frames
 from ...model._series import SeriesModel
 from ...results._groups import BY_FITS, GroupComparison
 from ...results._series_fit import SeriesFitResult
-from .._ensembles import Fitted, check_plan, fit_on_low_sphere, resample_fits, warn_about_curve
-from .._pvalues import Outcome, holm_adjusted
-from .._summary import fit_model
-from ._common_cells import common_cells
+from ...uncertainty._pvalues import Outcome, holm_adjusted
+from .._ensembles import Fitted, check_plan, fit_curve, resample_fits, warn_about_curve
+from .._fit import fit_model
+from ._common import common_cells
 from ._fits import Group, compare_fits
 from ._labels import NothingInCommonError, compare_labels
 
 
-def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
+def _fit_each(
+    groups: Mapping[Hashable, ArrayLike | Counts], k: OrderLike
+) -> dict[Hashable, Fitted]:
+    """Validate the groups, which must share a sphere and a period, and fit each one."""
     if not isinstance(groups, Mapping):
         raise TypeError(
             "groups must be a dict from names to points or Counts, such as {'spring': a, 'fall': "
@@ -47,13 +50,14 @@ def _fit_each(groups: Any, k: Any) -> dict[Any, Fitted]:
             if hasattr(type(x), "transform_to")
         }
     )
-    fitted: dict[Any, Fitted] = {}
+    fitted: dict[Hashable, Fitted] = {}
     for name, x in groups.items():
         try:
-            fitted[name] = fit_on_low_sphere(x, k)
+            fitted[name] = fit_curve(x, k)
         except (TypeError, ValueError) as error:
             raise type(error)(f"Group {name!r}: {error}") from None
-        if fitted[name].data.d != fitted[first := next(iter(fitted))].data.d:
+        first = next(iter(fitted))
+        if fitted[name].data.d != fitted[first].data.d:
             raise ValueError(
                 f"Group {name!r} lies on S^{fitted[name].data.d}, and group {first!r} on "
                 f"S^{fitted[first].data.d}. They must agree."
@@ -70,7 +74,7 @@ def _with_all_coefficients(group: Fitted, data: CellCounts) -> Group:
     """Return a group with a fit that has every coefficient of its orders, as a series has."""
     fit = group.fit
     if not isinstance(fit, SeriesFitResult):
-        fit = fit_model(group.data, SeriesModel(group.model.orders, group.model.d, None))
+        fit = fit_model(group.data, SeriesModel(group.model.orders, group.model.d, mu=None))
     assert isinstance(fit, SeriesFitResult)
     return Group(data, fit)
 
@@ -78,15 +82,16 @@ def _with_all_coefficients(group: Fitted, data: CellCounts) -> Group:
 class _Comparer:
     """Compares any of the groups. What a route needs of a group is computed once."""
 
-    def __init__(self, groups: dict[Any, Fitted], by_fits: bool, plan: Resampling) -> None:
-        self._by_fits, self._plan = by_fits, plan
+    def __init__(self, groups: dict[Hashable, Fitted], by_fits: bool, plan: ResamplingPlan) -> None:
+        self._by_fits = by_fits
+        self._plan = plan
         self._orders = next(iter(groups.values())).model.orders
         self._counted = {name: group.counted() for name, group in groups.items()}
         self._with_fit = functools.cache(
             lambda name: _with_all_coefficients(groups[name], self._counted[name])
         )
 
-    def __call__(self, names: Collection[Any], bar: ProgressBar) -> tuple[Outcome, str]:
+    def __call__(self, names: Collection[Hashable], bar: ProgressBar) -> tuple[Outcome, str]:
         """Return the test of these groups, and the name of its route."""
         counted = {repr(name): self._counted[name] for name in names}
         has_labels = not any(data.regressors or data.overdispersed for data in counted.values())
@@ -98,13 +103,13 @@ class _Comparer:
 
 
 def compare_groups(
-    groups: Mapping[Any, Any],
-    k: int | tuple[int, ...] = 1,
+    groups: Mapping[Any, ArrayLike | Counts],
+    k: OrderLike = 1,
     *,
     by_fits: bool = False,
     n_resamples: int = 999,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
 ) -> GroupComparison:
     """Test whether two or more groups share one pattern, whatever their totals.
@@ -118,18 +123,46 @@ def compare_groups(
     groups : dict
         From names to unit vectors or `Counts`, on the circle or S^2. Each has its own mask,
         exposure and clusters. The same cluster label in two groups means the same cluster.
-    k : int or tuple of int
+    k : int or tuple of int, default: 1
         The orders in which the groups may differ. An order is compared in all its coefficients.
-    by_fits : bool
+    by_fits : bool, default: False
         Compare the fits in any case, as for groups that have no cells in common.
-    n_resamples, rng, workers, progressbar
-        As in `gof_test`.
+    n_resamples : int, default: 999
+        The number of resamples.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor, default: -1
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool, default: True
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
 
     Returns
     -------
     GroupComparison
         With ``statistic``, ``pvalue``, ``method``, ``null_distribution``, ``pairs``, ``fits`` and
         ``ensembles``.
+
+    See Also
+    --------
+    Ensemble.compare : How large the difference is.
+    plot_curves : Draw the groups' curves.
+
+    Notes
+    -----
+    The test of labels is the score test of a multinomial logistic regression of each event's group
+    on its harmonics. The test of fits is the score test that the groups have the same
+    coefficients. With clusters, both take their null distribution from flipping the signs of the
+    clusters' scores.
+
+    References
+    ----------
+    C. R. Rao (1948), "Large sample tests of statistical hypotheses concerning several parameters
+    with applications to problems of estimation", Proceedings of the Cambridge Philosophical Society
+    44, 50-57.
+
+    P. Kline and A. Santos (2012), "A score based approach to wild bootstrap inference", Journal of
+    Econometric Methods 1, 23-41.
 
     Examples
     --------
@@ -138,27 +171,34 @@ def compare_groups(
     >>> pc.compare_groups(groups, rng=1).pvalue < 1e-4
     True
     """
-    plan, fitted = check_plan(n_resamples, rng, workers, progressbar), _fit_each(groups, k)
+    plan = check_plan(n_resamples, rng, workers, progressbar)
+    fitted = _fit_each(groups, k)
     for name, one in fitted.items():
         warn_about_curve(one, f"Group {name!r}: ")
     compare = _Comparer(fitted, check_flag(by_fits, "by_fits"), plan)
     pairs = list(itertools.combinations(fitted, 2))
 
-    def pvalue_of(pair: tuple[Any, Any]) -> float:
+    def pvalue_of(pair: tuple[Hashable, Hashable]) -> float:
         try:
             return compare(pair, bar)[0].pvalue.pvalue
         except NothingInCommonError:
             return math.nan
 
     with plan.bar(len(fitted) + 1 + len(pairs) * (len(pairs) > 1)) as bar:
-        (statistic, null, tail), method = compare(fitted, bar)
-        pvalues = [tail.pvalue] if len(pairs) == 1 else [pvalue_of(pair) for pair in pairs]
+        outcome, route = compare(fitted, bar)
+        overall = outcome.pvalue
+        pvalues = [overall.pvalue] if len(pairs) == 1 else [pvalue_of(pair) for pair in pairs]
         ensembles = dict(zip(fitted, resample_fits(list(fitted.values()), plan, bar), strict=True))
     curves = {name: one._curves.take([0]) for name, one in ensembles.items()}
     overlaps = [float(curves[first].overlaps(curves[second])[0]) for first, second in pairs]
     rows = zip(holm_adjusted(np.array(pvalues)).tolist(), overlaps, strict=True)
-    table = dict(zip(pairs, rows, strict=True))
-    fits, method = {name: one.fit for name, one in fitted.items()}, f"{method}, by {tail.method}"
     return GroupComparison(
-        statistic, tail.pvalue, method, null, fits, ensembles, tail.is_bound, table
+        statistic=outcome.statistic,
+        pvalue=overall.pvalue,
+        method=f"{route}, by {overall.method}",
+        null_distribution=outcome.null_distribution,
+        fits={name: group.fit for name, group in fitted.items()},
+        ensembles=ensembles,
+        is_bound=overall.is_bound,
+        _pairs=dict(zip(pairs, rows, strict=True)),
     )

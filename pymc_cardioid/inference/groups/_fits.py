@@ -9,26 +9,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from ...compute._linear_algebra import gram
 from ...compute._parallel import SERIAL_BLAS
 from ...compute._progress import ProgressBar
-from ...compute._resampling import Resampling
-from ...compute._vectors import gram
+from ...compute._resampling import ResamplingPlan
 from ...data._cell_counts import CellCounts
 from ...distribution._series import series_of_coefficients
-from ...model._dispersion import Dispersion
-from ...model._estimating_equations import EstimatingEquations
-from ...model._score_test import (
+from ...results._series_fit import SeriesFitResult
+from ...sphere._harmonics import Orders, orders_of_harmonics
+from ...uncertainty._dispersion import Dispersion
+from ...uncertainty._estimating_equations import EstimatingEquations
+from ...uncertainty._pvalues import Outcome, PValue
+from ...uncertainty._score_test import (
     MANY_CLUSTERS,
     ClusterScores,
     cluster_scores,
-    expected_products,
-    orders_of_harmonics,
+    sign_flip_score_test,
 )
-from ...results._series_fit import SeriesFitResult
-from ...sphere._harmonics import Orders
-from .._pvalues import Outcome, PValue
-from .._sign_flips import sign_flip_score_test
-from ._joint_clusters import JointClusters
+from ._common import JointClusters
 
 _NEWTON_STEPS = 2
 # Where the shared density falls under this share of the uniform one, a rare event would dominate
@@ -45,7 +43,7 @@ class Group(NamedTuple):
     @property
     def dispersion(self) -> Dispersion:
         """The dispersion around its own fit, which a difference between groups does not raise."""
-        return self.fit._errors.dispersion
+        return self.fit._uncertainty.dispersion
 
 
 class _Score(NamedTuple):
@@ -79,13 +77,15 @@ def _lowest_density(groups: list[Group], beta: np.ndarray, orders: Orders) -> fl
 
 
 def _scores_at(groups: list[Group], beta: np.ndarray, orders: Orders) -> list[_Score]:
+    """Return each group's efficient score at the shared coefficients beta."""
     law = series_of_coefficients(beta, orders, groups[0].data.d)
     by_moments = _lowest_density(groups, beta, orders) < _LOW_DENSITY
-    identity, scores = np.eye(len(beta)), []
+    identity = np.eye(len(beta))
+    scores = []
     for group in groups:
-        data = group.data.adjusted(law)
-        full = EstimatingEquations.of_fit(data, law, orders, identity, by_moments=by_moments)
-        nuisance = EstimatingEquations.of_fit(data, law, orders, identity[:0], by_moments=False)
+        data = group.data.with_fitted_offset(law)
+        full = EstimatingEquations.at(data, law, orders, identity, by_moments=by_moments)
+        nuisance = EstimatingEquations.at(data, law, orders, identity[:0], by_moments=False)
         columns = nuisance.efficient_columns(full.columns[full.pattern])
         scores.append(
             _Score(
@@ -94,7 +94,7 @@ def _scores_at(groups: list[Group], beta: np.ndarray, orders: Orders) -> list[_S
                 nuisance=nuisance,
                 columns=columns,
                 value=columns @ (data.values[0] - full.means),
-                sensitivity=columns @ full.derivatives()[full.pattern].T,
+                sensitivity=columns @ full.mean_derivatives()[full.pattern].T,
                 covariance=gram(columns, full.means),
             )
         )
@@ -109,8 +109,8 @@ def _scores_at_shared_fit(groups: list[Group], orders: Orders) -> list[_Score]:
     for _ in range(_NEWTON_STEPS):
         scores = _scores_at(groups, beta, orders)
         precisions = np.array([score.precision for score in scores]) / inflations[:, None, None]
-        pulls = [one @ score.step for one, score in zip(precisions, scores, strict=True)]
-        step = np.linalg.lstsq(precisions.sum(axis=0), np.sum(pulls, axis=0))[0]
+        weighted_steps = [one @ score.step for one, score in zip(precisions, scores, strict=True)]
+        step = np.linalg.lstsq(precisions.sum(axis=0), np.sum(weighted_steps, axis=0))[0]
         # The density is linear in beta, so this part of the step keeps it from turning negative.
         before, after = (_lowest_density(groups, one, orders) for one in (beta, beta + step))
         beta = beta + step * (1 if after >= 0 else max(before, 0) / (max(before, 0) - after))
@@ -118,7 +118,7 @@ def _scores_at_shared_fit(groups: list[Group], orders: Orders) -> list[_Score]:
 
 
 def _test_of_independent_cells(
-    groups: list[Group], scores: list[_Score], plan: Resampling
+    groups: list[Group], scores: list[_Score], plan: ResamplingPlan
 ) -> Outcome:
     """Return Rao's score test, as a comparison of the groups' one-step estimates.
 
@@ -136,18 +136,28 @@ def _test_of_independent_cells(
     precision = np.linalg.pinv(np.sum(covariances, axis=0), hermitian=True)
     statistic = float(differences @ precision @ differences)
 
-    noise = 0.0
+    relative_variance = 0.0
     for group, cov in zip(groups, covariances, strict=True):
         if group.dispersion.is_allowed_for:
             share = cov @ precision
-            noise += (np.trace(share @ share) + np.trace(share) ** 2) / group.dispersion.dof
-    dof = max((df + df**2) / max(noise, 1e-9), df)
+            relative_variance += (
+                np.trace(share @ share) + np.trace(share) ** 2
+            ) / group.dispersion.dof
+    dof = max((df + df**2) / max(relative_variance, 1e-9), df)
     denominator_dof = dof - df + 1
     scale = df * dof / denominator_dof
-    law = f"Hotelling's law with {df} and {dof:,.1f}" if noise else f"the chi-square law with {df}"
+    law = (
+        f"Hotelling's law with {df} and {dof:,.1f}"
+        if relative_variance
+        else f"the chi-square law with {df}"
+    )
     pvalue = max(float(special.fdtrc(df, denominator_dof, statistic / scale)), 1e-300)
     null_distribution = scale * plan.rng.f(df, denominator_dof, plan.n_resamples)
-    return Outcome(statistic, null_distribution, PValue(pvalue, f"{law} degrees of freedom"))
+    return Outcome(
+        statistic=statistic,
+        null_distribution=null_distribution,
+        pvalue=PValue(pvalue, f"{law} degrees of freedom"),
+    )
 
 
 def _cluster_scores(scores: list[_Score], orders: Orders) -> ClusterScores:
@@ -157,37 +167,38 @@ def _cluster_scores(scores: list[_Score], orders: Orders) -> ClusterScores:
     """
     joint = JointClusters.of([score.data for score in scores])
     of_harmonics = orders_of_harmonics(orders, scores[0].data.d)
-    size, count = len(of_harmonics), len(scores)
+    size = len(of_harmonics)
+    count = len(scores)
     sensitivities = np.vstack([score.sensitivity for score in scores])
     to_step = np.linalg.inv(np.sum([score.sensitivity for score in scores], axis=0))
     # These take from the stacked scores what a refit of the shared coefficients would take up.
     efficient = np.eye(count * size) - sensitivities @ np.tile(to_step, count)
 
-    found, shared_slopes = [], []
+    by_group = []
+    to_shared = []
     for score, data in zip(scores, joint.groups, strict=True):
-        assert data.clusters
-        found.append(cluster_scores(data, score.nuisance, score.columns, of_harmonics))
-        totals = data.clusters.totals(data.values[0], score.full.means)
+        by_group.append(cluster_scores(data, score.nuisance, score.columns, of_harmonics))
+        totals = data.cluster_totals(score.full.means)
         derivatives = score.full.log_mean_derivatives()[score.full.pattern]
-        shared_slopes.append(expected_products(totals, score.columns, derivatives))
-    step = to_step @ np.sum([own.scores.sum(axis=0) for own in found], axis=0)
+        to_shared.append(totals.expected_products(score.columns, derivatives))
+    step = to_step @ np.sum([of_group.scores.sum(axis=0) for of_group in by_group], axis=0)
 
     is_refitted = joint.n_clusters <= MANY_CLUSTERS
-    ends = np.cumsum([size, *(own.steps.shape[1] for own in found)]) * is_refitted
+    ends = np.cumsum([size, *(of_group.steps.shape[1] for of_group in by_group)]) * is_refitted
     stacked = np.zeros((joint.n_clusters, count, size))
     steps = np.zeros((joint.n_clusters, ends[-1]))
-    slopes = np.zeros((joint.n_clusters, count, size, ends[-1]))
-    for index, (own, shared, rows) in enumerate(
-        zip(found, shared_slopes, joint.numbers, strict=True)
+    of_clusters = np.zeros((joint.n_clusters, count, size, ends[-1]))
+    for index, (of_group, shared_sensitivity, rows) in enumerate(
+        zip(by_group, to_shared, joint.numbers, strict=True)
     ):
-        stacked[rows, index] = own.scores - shared @ step
+        stacked[rows, index] = of_group.scores - shared_sensitivity @ step
         if is_refitted:
             columns = slice(ends[index], ends[index + 1])
             steps[rows, :size] += stacked[rows, index] @ to_step.T
-            steps[rows, columns] = own.steps
-            slopes[rows, index, :, :size] = shared
-            slopes[rows, index, :, columns] = own.slopes
-    information = linalg.block_diag(*(own.information for own in found))
+            steps[rows, columns] = of_group.steps
+            of_clusters[rows, index, :, :size] = shared_sensitivity
+            of_clusters[rows, index, :, columns] = of_group.sensitivities
+    information = linalg.block_diag(*(of_group.information for of_group in by_group))
     # The groups' efficient scores add up to 0, so those of the first group are left out.
     efficient = efficient[size:]
     return ClusterScores(
@@ -195,12 +206,12 @@ def _cluster_scores(scores: list[_Score], orders: Orders) -> ClusterScores:
         orders=np.tile(of_harmonics, count - 1),
         information=efficient @ information @ efficient.T,
         steps=steps,
-        slopes=efficient @ slopes.reshape(joint.n_clusters, count * size, ends[-1]),
+        sensitivities=efficient @ of_clusters.reshape(joint.n_clusters, count * size, ends[-1]),
     )
 
 
 def compare_fits(
-    groups: list[Group], orders: Orders, plan: Resampling, bar: ProgressBar
+    groups: list[Group], orders: Orders, plan: ResamplingPlan, bar: ProgressBar
 ) -> Outcome:
     """Test that the groups have the same coefficients of these orders."""
     with SERIAL_BLAS:

@@ -2,6 +2,12 @@
 
 Under a shared pattern, an event of a cell belongs to each group with a chance that is proportional
 to the group's rate times its exposure there. The pattern itself drops out.
+
+References
+----------
+C. R. Rao (1948), "Large sample tests of statistical hypotheses concerning several parameters with
+applications to problems of estimation", Proceedings of the Cambridge Philosophical Society 44,
+50-57.
 """
 
 import functools
@@ -10,24 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from ...compute._linear_algebra import TINY, explained_part, gram
 from ...compute._parallel import StopFlag, new_stop_flag
 from ...compute._progress import ProgressBar
-from ...compute._resampling import Resampling
-from ...compute._rows import TINY
-from ...compute._vectors import gram, weighted_fit
+from ...compute._resampling import ResamplingPlan
 from ...data._cell_counts import CellCounts, batch_size_for
-from ...model._score_test import (
-    MANY_CLUSTERS,
-    ClusterScores,
-    expected_products,
-    orders_of_harmonics,
-)
-from ...sphere._harmonics import Orders, harmonics
-from .._bootstrap import count_reaching
-from .._pvalues import Outcome, PValue, choose_pvalue
-from .._sign_flips import sign_flip_score_test
-from ._common_cells import CommonCells
-from ._joint_clusters import JointClusters
+from ...sphere._harmonics import Orders, harmonics, orders_of_harmonics
+from ...uncertainty._pvalues import Outcome, PValue, choose_pvalue, count_exceedances
+from ...uncertainty._score_test import MANY_CLUSTERS, ClusterScores, sign_flip_score_test
+from ._common import CommonCells, JointClusters
 
 _DEPENDENT = 1e-9
 
@@ -37,15 +34,16 @@ class NothingInCommonError(ValueError):
 
 
 def _rates(counts: np.ndarray, exposures: np.ndarray) -> np.ndarray:
-    """Return the groups' rates that make their labels likeliest."""
-    totals, own = counts.sum(axis=0), np.maximum(counts.sum(axis=1), 1e-9)
-    rates = own / exposures.sum(axis=1)
+    """Return the maximum-likelihood rate of each group, from arrays of (groups, cells)."""
+    totals = counts.sum(axis=0)
+    group_totals = np.maximum(counts.sum(axis=1), 1e-9)
+    rates = group_totals / exposures.sum(axis=1)
 
     def excess(logs: np.ndarray) -> np.ndarray:
         weights = (rates * np.exp(logs))[:, None] * exposures
-        return np.log(weights / weights.sum(axis=0) @ totals / own) + logs.mean()
+        return np.log(weights / weights.sum(axis=0) @ totals / group_totals) + logs.mean()
 
-    return rates * np.exp(optimize.root(excess, np.zeros(len(own)), method="lm").x)
+    return rates * np.exp(optimize.root(excess, np.zeros(len(group_totals)), method="lm").x)
 
 
 class _LabelModel(NamedTuple):
@@ -54,7 +52,7 @@ class _LabelModel(NamedTuple):
     is_shared: np.ndarray  # over all the common cells
     counts: np.ndarray  # (groups, shared cells)
     exposures: np.ndarray  # (groups, shared cells), each times its group's rate
-    waves: np.ndarray  # (harmonics, shared cells)
+    harmonics: np.ndarray  # (harmonics, shared cells)
 
     @property
     def totals(self) -> np.ndarray:
@@ -73,7 +71,8 @@ class _LabelModel(NamedTuple):
         the groups' rates take up. The first group is the logit's reference.
         """
         chances = self.chances
-        count, features = len(chances), np.vstack([np.ones(self.waves.shape[1]), self.waves])
+        count = len(chances)
+        features = np.vstack([np.ones(self.harmonics.shape[1]), self.harmonics])
         size = len(features)
         weights = self.totals * chances[:, None] * (np.eye(count)[..., None] - chances)
         blocks = gram(features, weights.reshape(count**2, -1)).reshape(count, count, size, size)
@@ -103,10 +102,13 @@ class _Relabelling(NamedTuple):
 
 
 def _statistics(columns: np.ndarray, counts: np.ndarray, stop: StopFlag) -> tuple[np.ndarray]:
+    """Return the score statistic of each table of labels, given each entry's whitened score."""
     return (((counts.reshape(len(counts), -1) @ columns) ** 2).sum(axis=1),)
 
 
-def _test_of_independent_events(model: _LabelModel, plan: Resampling, bar: ProgressBar) -> Outcome:
+def _test_of_independent_events(
+    model: _LabelModel, plan: ResamplingPlan, bar: ProgressBar
+) -> Outcome:
     """Return the score test of the logit, whose resamples draw every label anew."""
     columns, information = model.score_columns()
     variances, axes = np.linalg.eigh(information)
@@ -121,9 +123,9 @@ def _test_of_independent_events(model: _LabelModel, plan: Resampling, bar: Progr
     (resampled,) = plan.run(sampler, measure, bar)
     law = f"the chi-square law with {df} degrees of freedom"
     limit = PValue(float(special.chdtrc(df, statistic)), law)
-    hits = int(count_reaching(resampled, statistic - 1e-12))
+    hits = int(count_exceedances(resampled, statistic - 1e-12))
     pvalue = choose_pvalue(hits, plan.n_resamples, limit, "redrawn labels")
-    return Outcome(statistic, resampled, pvalue)
+    return Outcome(statistic=statistic, null_distribution=resampled, pvalue=pvalue)
 
 
 def _cluster_scores(
@@ -135,51 +137,59 @@ def _cluster_scores(
     parameters.
     """
     columns, information = model.score_columns()
-    exposure, totals = model.exposures.sum(axis=0), model.totals
-    centred = model.waves - (model.waves @ totals / totals.sum())[:, None]
+    exposure = model.exposures.sum(axis=0)
+    totals = model.totals
+    centred = model.harmonics - (model.harmonics @ totals / totals.sum())[:, None]
     to_step = np.linalg.pinv(gram(centred, totals), _DEPENDENT, hermitian=True)
     # A cluster that covers part of the pattern would find its own events in the pooled counts, so
     # it is compared with a smooth curve.
-    smooth = np.maximum(weighted_fit(model.waves, totals, exposure), 0)
+    smooth = np.maximum(explained_part(model.harmonics, totals, exposure), 0)
 
     joint = JointClusters.of(groups)
     n_nuisance = len(centred) if joint.n_clusters <= MANY_CLUSTERS else 0
     scores = np.zeros((joint.n_clusters, columns.shape[1]))
     steps = np.zeros((joint.n_clusters, n_nuisance))
-    slopes = np.zeros((*scores.shape, n_nuisance))
+    sensitivities = np.zeros((*scores.shape, n_nuisance))
     for index, (data, rows) in enumerate(zip(joint.groups, joint.numbers, strict=True)):
         assert data.clusters
         # The group's own cells may be finer than the common ones, and some may not be shared.
         is_shared = model.is_shared[common.places[index]]
         places = (model.is_shared.cumsum() - 1)[common.places[index]] * is_shared
-        shares = data.design(()).shares * is_shared
+        shares = data.exposure_shares * is_shared
         shares /= np.maximum(np.bincount(places, shares), TINY)[places]
-        pattern = totals if data.clusters.repeat_the_pattern else smooth
+        pattern = totals if data.clusters.are_replicates else smooth
         means = (pattern * model.chances[index])[places] * shares
-        own = data.clusters.totals(data.values[0], means)
+        of_clusters = data.cluster_totals(means)
         tested = columns[index][:, places] * is_shared
-        scores[rows] += own.scores(tested)
+        scores[rows] += of_clusters.scores(tested)
         if n_nuisance:
-            waves = centred[:, places] * is_shared
-            steps[rows] += own.scores(waves) @ to_step
-            slopes[rows] += expected_products(own, tested, waves)
+            nuisance = centred[:, places] * is_shared
+            steps[rows] += of_clusters.scores(nuisance) @ to_step
+            sensitivities[rows] += of_clusters.expected_products(tested, nuisance)
     # Groups that are copies leave only rounding errors.
     scores *= np.abs(scores).max() > _DEPENDENT * np.sqrt(totals.sum())
     of_harmonics = np.tile(orders_of_harmonics(orders, groups[0].d), len(groups) - 1)
-    return ClusterScores(scores, of_harmonics, information, steps, slopes)
+    return ClusterScores(
+        scores=scores,
+        orders=of_harmonics,
+        information=information,
+        steps=steps,
+        sensitivities=sensitivities,
+    )
 
 
 def compare_labels(
     groups: dict[str, CellCounts],
     common: CommonCells,
     orders: Orders,
-    plan: Resampling,
+    plan: ResamplingPlan,
     bar: ProgressBar,
 ) -> tuple[Outcome, str]:
     """Test that the labels do not depend on these orders' harmonics, and name the test."""
-    members, size = list(zip(groups.values(), common.places, strict=True)), len(common.centers)
+    members = list(zip(groups.values(), common.places, strict=True))
+    size = len(common.centers)
     counts = np.array([np.bincount(at, data.values[0], size) for data, at in members])
-    exposures = np.array([np.bincount(at, data.design(()).shares, size) for data, at in members])
+    exposures = np.array([np.bincount(at, data.exposure_shares, size) for data, at in members])
     is_shared = np.count_nonzero(exposures, axis=0) > 1
     is_used = is_shared & counts.any(axis=0)
     for name, shared in zip(groups, counts[:, is_used], strict=True):
@@ -194,7 +204,7 @@ def compare_labels(
         is_shared=is_shared,
         counts=counts[:, is_shared],
         exposures=rates[:, None] * exposures[:, is_shared],
-        waves=harmonics(common.centers[is_shared], orders, axis=0),
+        harmonics=harmonics(common.centers[is_shared], orders, axis=0),
     )
     if not any(data.clusters for data in groups.values()):
         return _test_of_independent_events(model, plan, bar), "a test of the events' labels"

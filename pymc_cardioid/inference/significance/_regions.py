@@ -1,26 +1,32 @@
-"""Regions that invert the likelihood-ratio test, in the manner of Feldman and Cousins."""
+"""Regions that invert the likelihood-ratio test, in the manner of Feldman and Cousins.
+
+References
+----------
+G. J. Feldman and R. D. Cousins (1998), "Unified approach to the classical statistical analysis
+of small signals", Physical Review D 57, 3873-3889.
+"""
 
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
+from ...compute._linear_algebra import TINY, lengths
 from ...compute._parallel import new_stop_flag
-from ...compute._vectors import lengths
 from ...data._observations import Observations
-from ...model._axis_search import highest
+from ...inputs._types import FloatOrArray
+from ...likelihood._axis_search import AxisScores
+from ...likelihood._likelihood import Likelihood
+from ...likelihood._newton import Bounds, Iterates, LocalMaxima, cardioid_derivatives, newton_ascent
 from ...model._cardioid import CardioidModel
-from ...model._covariance import information_at_uniformity
-from ...model._likelihood import Likelihood
-from ...model._newton import Climbs, climb_all, local_form
 from ...results._cardioid_fit import FitResult
 from ...results._fit import Interval
 from ...sphere._caps import Cap
 from ...sphere._coordinates import circle_points
-from ...sphere._harmonics import harmonics, tangents
+from ...sphere._harmonics import harmonics
 from ...sphere._symmetry import count_copies, nearest_cosine
+from ...sphere._tangent_space import tangent_basis
 from ._gaussian_limit import GaussianLimit, distinct_axes
 
 # Trial values of rho, in standard errors from the estimate.
@@ -32,14 +38,18 @@ _HEADROOM = 1.3
 _BARTLETT = 3.0
 
 
-def _crossing(places: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Return where `excess` last rises through 0, along the last axis."""
-    last = excess.shape[-1] - 1 - np.argmax(excess[..., ::-1] <= 0, axis=-1)[..., None]
-    after = np.minimum(last + 1, excess.shape[-1] - 1)
-    (a, b), (fa, fb) = (
-        [np.take_along_axis(v, i, -1)[..., 0] for i in (last, after)] for v in (places, excess)
-    )
-    return a + (b - a) * np.clip(-fa / np.maximum(fb - fa, 1e-300), 0, 1)
+def _last_crossing(places: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Return where `excess` last rises through 0 along the last axis, by linear interpolation."""
+    n_places = excess.shape[-1]
+    before = n_places - 1 - np.argmax(excess[..., ::-1] <= 0, axis=-1)[..., None]
+    after = np.minimum(before + 1, n_places - 1)
+
+    def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, index, axis=-1)[..., 0]
+
+    rise = np.maximum(pick(excess, after) - pick(excess, before), TINY)
+    fraction = np.clip(-pick(excess, before) / rise, 0, 1)
+    return pick(places, before) + (pick(places, after) - pick(places, before)) * fraction
 
 
 class Regions:
@@ -48,14 +58,24 @@ class Regions:
     def __init__(
         self, data: Observations, model: CardioidModel, fit: FitResult, level: float
     ) -> None:
-        self._fit, self._model, self._d = fit, model, data.d
-        self._likelihood, dispersion = Likelihood.of(data, model.orders), fit._errors.dispersion
+        self._fit = fit
+        self._model = model
+        self._d = data.d
+        self._likelihood = Likelihood.of(data, model.orders)
+        dispersion = fit._uncertainty.dispersion
         self._scale = dispersion.inflation * (1 + _BARTLETT * dispersion.inflation / data.n)
-        information = data.n / dispersion.inflation * information_at_uniformity(data, model.orders)
-        self._limit = GaussianLimit(model, information, self._likelihood.mean, dispersion, level)
-        # The data may be in fewer cells than were fitted, which moves the peak a little.
-        at = Climbs(np.zeros(1, int), fit.mu[None], np.array([fit.rho]))
-        self._top = self._climb(at, self._model.rho_range, not fit._mu_is_fixed)[1][0]
+        n_effective = data.n / dispersion.inflation
+        self._limit = GaussianLimit(
+            model=model,
+            information=n_effective * data.information_at_uniformity(model.orders),
+            mean=self._likelihood.mean,
+            dispersion=dispersion,
+            level=level,
+        )
+        self._estimate = Iterates.for_one_sample(fit.mu[None], np.array([fit.rho]))
+        # The data may be in fewer cells than were fitted, which moves the maximum a little.
+        maximum = self._maximize(self._estimate, model.rho_range, mu_is_free=not fit._mu_is_fixed)
+        self._max_loglik_ratio = maximum.loglik_ratios[0]
 
     @functools.cached_property
     def rho_interval(self) -> Interval:
@@ -63,104 +83,120 @@ class Regions:
         trials = [self._trials_around(self._fit.mu, self._fit.rho), np.arange(-10, 11) / 10]
         lead = 0.0
         if self._limit.weighs_signs:
-            rival, gain = self._best_of_other_sign()
+            rival, loglik_ratio = self._best_of_other_sign()
             trials.append(self._trials_around(rival.mu[0], rival.rho[0]))
-            lead = self._deviance(gain) if self._deviance(0.0) > self._limit.critical else 0.0
+            lead = (
+                self._deviance(loglik_ratio) if self._deviance(0.0) > self._limit.critical else 0.0
+            )
 
-        def score(rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def penalised_profile(rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             deviance, mu = self._profile(rho)
             return deviance + lead * (rho * self._fit.rho < 0), mu
 
         rho = np.unique(np.concatenate(trials).clip(*self._model.rho_range))
-        return Interval(*self._ends(rho, score))
+        return Interval(*self._ends(rho, penalised_profile))
 
     def mu_cap(self) -> Cap:
         """Return the smallest cap around the estimate that holds every mu that the test keeps."""
-        fit, k, interval = self._fit, self._fit.k, self.rho_interval
-        everything = math.pi / count_copies(k, self._d)
+        fit = self._fit
+        k = self._fit.k
+        interval = self.rho_interval
+        whole_sphere = math.pi / count_copies(k, self._d)
         if interval.low <= 0 <= interval.high:
-            return Cap(fit.mu, math.cos(everything), k)
+            return Cap(fit.mu, math.cos(whole_sphere), k)
         weakest = min(interval, key=abs)
         at = self._profile(np.array([weakest]))[1][0]
         threshold = self._limit.thresholds(weakest, at)[1]
         # The other sign is another shape, around another axis, and the interval has ruled it out.
-        rays, bounds = self._rays(), (0.0, 1.0) if weakest > 0 else (-1.0, 0.0)
+        rays = self._rays()
+        bounds = (0.0, 1.0) if weakest > 0 else (-1.0, 0.0)
 
         def excess(radii: np.ndarray, rays: np.ndarray) -> np.ndarray:
             mu = np.cos(radii)[..., None] * fit.mu + np.sin(radii)[..., None] * rays[:, None]
             mu = mu.reshape(-1, self._d + 1)
-            starts = Climbs(np.zeros(len(mu), int), mu, np.zeros(len(mu)))
-            gains = self._climb(starts, bounds, False)[1]
-            return self._deviance(gains.reshape(radii.shape)) - threshold
+            starts = Iterates.for_one_sample(mu, np.zeros(len(mu)))
+            maxima = self._maximize(starts, bounds, mu_is_free=False)
+            return self._deviance(maxima.loglik_ratios.reshape(radii.shape)) - threshold
 
         smallest = 1 / (k * abs(fit.rho) * math.sqrt(np.trace(self._limit.information)))
         doubling = smallest * 2.0 ** np.arange(max(math.log2(0.4 / k / smallest), 0))
-        ladder = np.unique(np.r_[0, doubling, np.arange(0, everything, 0.4 / k), everything])
-        is_kept = excess(np.tile(ladder, (len(rays), 1)), rays) <= 0
-        is_kept[:, 0] = True
-        last = len(ladder) - 1 - is_kept[:, ::-1].argmax(axis=1)
-        if (rung := last.max()) == len(ladder) - 1:
-            return Cap(fit.mu, math.cos(everything), k)
-        rays = rays[last == rung]
-        radii = np.tile(
-            ladder[rung] + _REFINEMENT * (ladder[rung + 1] - ladder[rung]), (len(rays), 1)
+        coarse_radii = np.unique(
+            np.r_[0, doubling, np.arange(0, whole_sphere, 0.4 / k), whole_sphere]
         )
-        return Cap(fit.mu, math.cos(_crossing(radii, excess(radii, rays)).max()), k)
+        is_kept = excess(np.tile(coarse_radii, (len(rays), 1)), rays) <= 0
+        is_kept[:, 0] = True
+        last = len(coarse_radii) - 1 - is_kept[:, ::-1].argmax(axis=1)
+        outermost = last.max()
+        if outermost == len(coarse_radii) - 1:
+            return Cap(fit.mu, math.cos(whole_sphere), k)
+        rays = rays[last == outermost]
+        radii = np.tile(
+            coarse_radii[outermost]
+            + _REFINEMENT * (coarse_radii[outermost + 1] - coarse_radii[outermost]),
+            (len(rays), 1),
+        )
+        return Cap(fit.mu, math.cos(_last_crossing(radii, excess(radii, rays)).max()), k)
 
-    def _deviance(self, gain: Any) -> Any:
-        return 2 * (self._top - gain) / self._scale
+    def _deviance(self, loglik_ratio: FloatOrArray) -> FloatOrArray:
+        """Return twice the fall from the maximum log-likelihood, with Bartlett's correction."""
+        return 2 * (self._max_loglik_ratio - loglik_ratio) / self._scale
 
     def _trials_around(self, mu: np.ndarray, rho: float) -> np.ndarray:
-        wave = harmonics(mu, (self._fit.k,))
-        error = 1 / math.sqrt(max(wave @ self._limit.information @ wave, 1e-12))
+        """Return values of rho at fixed numbers of standard errors from an estimate."""
+        of_mu = harmonics(mu, (self._fit.k,))
+        error = 1 / math.sqrt(max(of_mu @ self._limit.information @ of_mu, 1e-12))
         return rho + error * np.r_[-_OFFSETS, 0, _OFFSETS]
 
-    def _best_of_other_sign(self) -> tuple[Climbs, float]:
+    def _best_of_other_sign(self) -> tuple[Iterates, float]:
+        """Return the best fit whose rho has the other sign, and its log-likelihood ratio."""
         sign = -1.0 if self._fit.rho > 0 else 1.0
         rho = sign * abs(self._fit.rho) * np.array([0.5, 1])
-        starts = Climbs(np.zeros(len(rho), int), self._profile(rho)[1], rho)
-        found, gains = self._climb(starts, (min(sign, 0), max(sign, 0)), True)
-        return highest(found, gains), float(gains.max())
+        starts = Iterates.for_one_sample(self._profile(rho)[1], rho)
+        maxima = self._maximize(starts, (min(sign, 0), max(sign, 0)), mu_is_free=True)
+        return maxima.best(), float(maxima.loglik_ratios.max())
 
-    def _climb(self, starts: Climbs, bounds: tuple, is_free: bool) -> tuple[Climbs, np.ndarray]:
-        stop, k = new_stop_flag(), self._fit.k
-        return climb_all(self._likelihood, starts, k, bounds, stop, mu_is_free=is_free)
+    def _maximize(self, starts: Iterates, bounds: Bounds, *, mu_is_free: bool) -> LocalMaxima:
+        """Return the local maximum from each start."""
+        stop = new_stop_flag()
+        return newton_ascent(
+            self._likelihood, starts, self._fit.k, bounds, stop, mu_is_free=mu_is_free
+        )
 
     def _rays(self) -> np.ndarray:
         """Return the tangent directions along which to look for the edge of the region."""
         fit = self._fit
         if self._d == 2:
             count = max(48, 12 * fit.k)
-            return circle_points(np.arange(count) * math.tau / count) @ tangents(fit.mu)
-        at = Climbs(np.zeros(1, int), fit.mu[None], np.array([fit.rho]))
-        local = local_form(self._likelihood, at, fit.k, mu_is_free=True)
+            return circle_points(np.arange(count) * math.tau / count) @ tangent_basis(fit.mu)
+        local = cardioid_derivatives(self._likelihood, self._estimate, fit.k, mu_is_free=True)
         flattest = np.linalg.eigh(local.information[0, 1:, 1:]).eigenvectors.T[:8] @ local.basis[0]
         return np.vstack([flattest, -flattest]) / np.tile(lengths(flattest), 2)[:, None]
 
     def _profile(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the deviance of each rho, and its best mu."""
-        fit, is_free = self._fit, not self._fit._mu_is_fixed
-        starts = [np.tile(fit.mu, (len(rho), 1))]
-        if is_free and self._d <= 2:
-            axes = distinct_axes(fit.k, self._d)
-            waves, origin = harmonics(axes, (fit.k,)), np.zeros((1, len(self._likelihood.mean)))
-            _, score, information = self._likelihood.in_t(origin, np.zeros(1, int))
-            t = rho[:, None] / np.maximum(1 + rho[:, None] * (waves @ self._likelihood.mean), 1e-12)
-            scores = t * (waves @ score[0] - t * np.vecdot(waves @ information[0], waves) / 2)
-            for _ in range(2):  # The best axis to second order, and the best of the other peaks.
-                starts.append(axes[scores.argmax(axis=1)])
-                scores[
-                    nearest_cosine(axes, starts[-1][:, None], fit.k) > math.cos(1 / fit.k)
-                ] = -np.inf
+        """Return the profile deviance of each rho, and the mu that attains it."""
+        k = self._fit.k
+        mu_is_free = not self._fit._mu_is_fixed
+        starts = [np.tile(self._fit.mu, (len(rho), 1))]
+        if mu_is_free and self._d <= 2:
+            axes = distinct_axes(k, self._d)
+            approximation = AxisScores.of(self._likelihood, harmonics(axes, (k,)))
+            scores = approximation.loglik_ratios(rho[:, None])
+            for _ in range(2):  # Start also from the best axis, and the best of the other peaks.
+                best_axes = axes[scores.argmax(axis=1)]
+                starts.append(best_axes)
+                scores[nearest_cosine(axes, best_axes[:, None], k) > math.cos(1 / k)] = -np.inf
         fixed = np.tile(rho, len(starts))
-        climbs = Climbs(np.zeros(len(fixed), int), np.vstack(starts), fixed)
-        found, gains = self._climb(climbs, (fixed, fixed), is_free)
-        best = gains.reshape(len(starts), -1).argmax(axis=0) * len(rho) + np.arange(len(rho))
-        return self._deviance(gains[best]), found.mu[best]
+        iterates = Iterates.for_one_sample(np.vstack(starts), fixed)
+        maxima = self._maximize(iterates, (fixed, fixed), mu_is_free=mu_is_free)
+        best_start = maxima.loglik_ratios.reshape(len(starts), -1).argmax(axis=0)
+        best = best_start * len(rho) + np.arange(len(rho))
+        return self._deviance(maxima.loglik_ratios[best]), maxima.iterates.mu[best]
 
-    def _ends(self, rho: np.ndarray, score: Callable) -> Iterator[float]:
-        """Yield the least and the greatest rho whose score is under its threshold."""
-        scores, mu = score(rho)
+    def _ends(
+        self, rho: np.ndarray, profile: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    ) -> Iterator[float]:
+        """Yield the least and the greatest rho whose deviance is under its critical value."""
+        deviances, mu = profile(rho)
         estimate, zero = (int(np.searchsorted(rho, one)) for one in (self._fit.rho, 0))
 
         @functools.cache
@@ -171,7 +207,7 @@ class Regions:
         def is_kept(at: int) -> bool:
             # Thresholds fall away from 0, so one that is known rules out most values at no cost.
             known = estimate if zero < estimate <= at or at <= estimate < zero else zero
-            return scores[at] <= _HEADROOM * threshold(known) and scores[at] <= threshold(at)
+            return deviances[at] <= _HEADROOM * threshold(known) and deviances[at] <= threshold(at)
 
         for rows in (range(len(rho)), range(len(rho))[::-1]):
             at = next(at for at in rows if at == estimate or is_kept(at))
@@ -181,6 +217,6 @@ class Regions:
             beyond = at - rows.step
             between = rho[at] + _REFINEMENT * (rho[beyond] - rho[at])
             thresholds = threshold(at) + _REFINEMENT * (threshold(beyond) - threshold(at))
-            excess = score(between)[0] - thresholds
+            excess = profile(between)[0] - thresholds
             excess[0] = min(excess[0], 0)
-            yield float(_crossing(between, excess))
+            yield float(_last_crossing(between, excess))

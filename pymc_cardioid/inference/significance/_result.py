@@ -1,22 +1,23 @@
 """The result of a likelihood-ratio test. It keeps the data, from which its regions come."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ...checks._arguments import check_level
-from ...checks._limits import MAX_DIMENSION_OF_REGIONS, MAX_ORDER_ON_PIXELS
+from ..._storage import Stored
 from ...compute._parallel import SERIAL_BLAS
-from ...compute._stored import Stored
 from ...data._observations import Observations
 from ...distribution._laws import Law
+from ...inputs._arguments import check_level
+from ...inputs._limits import MAX_DIMENSION_OF_REGIONS, MAX_ORDER_ON_PIXELS
+from ...inputs._types import UnitLike
 from ...model._cardioid import CardioidModel
-from ...model._door import FreeModel
+from ...model._model import FreeModel
 from ...results._cardioid_fit import FitResult
 from ...results._fit import Interval
-from ...results._gof import AnyFit, describe_law, describe_resampling
+from ...results._gof import describe_law, describe_resampling
+from ...results._series_fit import AnyFit
 from ...sphere._caps import Cap, Peak
 from ._regions import Regions
 
@@ -28,7 +29,7 @@ class LikelihoodRatioResult(Stored):
     Attributes
     ----------
     statistic, pvalue : float
-        Twice the gain in log-likelihood over the null, or with clusters the score statistic, and
+        Twice the log-likelihood ratio against the null, or with clusters the score statistic, and
         its p-value.
     null_distribution : ndarray
         The statistic of each resample.
@@ -40,6 +41,10 @@ class LikelihoodRatioResult(Stored):
         Whether the p-value is only an upper bound.
     binned : bool
         Whether the points were counted in cells for the resamples and the regions.
+
+    See Also
+    --------
+    likelihood_ratio_test : The function that returns it.
 
     Examples
     --------
@@ -67,30 +72,112 @@ class LikelihoodRatioResult(Stored):
         return max(0.0, -float(special.ndtri(self.pvalue)))
 
     def rho_interval(self, level: float = 0.95) -> Interval:
-        """Return an interval for rho that holds its level at any signal.
+        """Return the confidence interval for rho that inverts the test, which holds at any signal.
 
-        With no signal it includes 0, and its far end is an upper limit. Above a level of 0.999
-        the thresholds are bounds, so the regions are wider than they need be.
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level. Above 0.999 the interval is wider than it need be.
+
+        Returns
+        -------
+        Interval
+            With no signal it includes 0, and its far end is an upper limit.
+
+        Raises
+        ------
+        ValueError
+            For a series, for clusters or weights, and for high orders above the circle.
+
+        See Also
+        --------
+        FitResult.rho_interval : Wald's interval, for a clear signal.
+
+        References
+        ----------
+        G. J. Feldman and R. D. Cousins (1998), "Unified approach to the classical statistical
+        analysis of small signals", Physical Review D 57, 3873-3889.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> low, high = pc.likelihood_ratio_test(x, k=2, rng=1).rho_interval()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.22 to 0.64
         """
         with SERIAL_BLAS:
             return self._regions_at(level).rho_interval
 
     def mu_cap(self, level: float = 0.95) -> Cap:
-        """Return a region for mu that holds its level. With no signal it is the whole sphere."""
+        """Return the confidence region for mu that inverts the test, which holds at any signal.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Cap
+            The directions within some angle of the estimate. With no signal it is the whole sphere.
+
+        Raises
+        ------
+        ValueError
+            For a known mu, a series, clusters or weights, and high orders above the circle.
+
+        See Also
+        --------
+        FitResult.mu_cap : The region from the normal limit, for a clear signal.
+
+        References
+        ----------
+        G. J. Feldman and R. D. Cousins (1998), "Unified approach to the classical statistical
+        analysis of small signals", Physical Review D 57, 3873-3889.
+
+        Examples
+        --------
+        >>> x = pc.load_comets()[["x", "y", "z"]]
+        >>> round(pc.likelihood_ratio_test(x, k=2, rng=1).mu_cap().degrees)
+        28
+        """
         self.fit._require_estimated_mu()
         with SERIAL_BLAS:
             return self._regions_at(level).mu_cap()
 
-    def peak(self, *, unit: Any, level: float = 0.95) -> Peak:
-        """Return the first peak on the circle and the ends of `mu_cap`, in the data's unit."""
+    def peak(self, *, unit: UnitLike, level: float = 0.95) -> Peak:
+        """Return the first peak on the circle, with the ends of `mu_cap` as its interval.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Peak
+            The ``angle``, and the ends ``low`` and ``high`` of its confidence interval.
+
+        See Also
+        --------
+        mu_cap : The same region, as unit vectors.
+
+        Examples
+        --------
+        >>> x = pc.spherical_cardioid([0, 1], 0.6).rvs(2000, random_state=1)
+        >>> print(np.round(pc.likelihood_ratio_test(x, rng=1).peak(unit=24), 1))
+        [5.9 5.5 6.3]
+        """
         return self.mu_cap(level).peak(unit=unit)
 
     def __repr__(self) -> str:
         below, above = ("at most ", "at least ") if self.is_bound else ("", "")
         hits = int((self.null_distribution >= self.statistic).sum())
         orders = "order" if isinstance(self.fit, FitResult) else "the orders"
-        errors = self.fit._errors
-        name = "Score" if errors.clustering else "Likelihood-ratio"
+        uncertainty = self.fit._uncertainty
+        name = "Score" if uncertainty.clustering else "Likelihood-ratio"
         return (
             f"{name} test of {orders} {self.fit.k}\n"
             f"  null       {describe_law(self._null)}\n"
@@ -99,10 +186,15 @@ class LikelihoodRatioResult(Stored):
             "resamples reach\n"
             f"  p-value    {below}{self.pvalue:.2g}, or {above}{self.sigma:.1f} sigma (one-sided)\n"
             f"             {'an upper bound, ' * self.is_bound}from {self.method}"
-        ) + describe_resampling(self.binned, errors.dispersion, errors.clustering, self.fit)
+        ) + describe_resampling(
+            self.binned, uncertainty.dispersion, uncertainty.clustering, self.fit
+        )
 
     def _regions_at(self, level: float) -> Regions:
-        fit, model, d = self.fit, self._model, self._data.d
+        """Return the regions of one level, or raise an error if this model has none."""
+        fit = self.fit
+        model = self._model
+        d = self._data.d
         if fit.n_clusters:
             raise ValueError(
                 "These regions invert the likelihood, which takes the events as independent. With "
@@ -118,6 +210,7 @@ class LikelihoodRatioResult(Stored):
                 "At a clear signal, use the asymptotic .fit.rho_interval(), .fit.mu_cap() and "
                 ".fit.peak()."
             )
-        if (level := check_level(level)) not in self._regions:
+        level = check_level(level)
+        if level not in self._regions:
             self._regions[level] = Regions(self._data, model, fit, level)
         return self._regions[level]

@@ -1,46 +1,70 @@
 """The likelihood-ratio test for a signal."""
 
 import functools
-from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks._arguments import Seed
-from ...checks._resampling import check_resampling
 from ...compute._parallel import SERIAL_BLAS, StopFlag
 from ...compute._progress import ProgressBar
-from ...compute._resampling import Resampling
+from ...compute._resampling import ResamplingPlan
 from ...data._counts import Counts
-from ...data._door import check_data
 from ...data._observations import Observations
+from ...data._validate import check_data
 from ...distribution._batches import LawBatch
 from ...distribution._laws import Law, check_distribution, uniform_law
+from ...inputs._arguments import check_resampling
+from ...inputs._types import OrderLike, Seed, Workers
 from ...model._cardioid import CardioidModel
-from ...model._door import FreeModel, check_model
-from ...model._likelihood import gains
-from .._bootstrap import bootstrap, check_binned, count_reaching
-from .._fit import warn_about
-from .._pvalues import Outcome, choose_pvalue
-from .._sign_flips import sign_flip_score_test
-from .._summary import fit_model, signal_scores
+from ...model._model import FreeModel
+from ...model._validate import check_model
+from ...results._series_fit import AnyFit
+from ...uncertainty._pvalues import Outcome, choose_pvalue, count_exceedances
+from ...uncertainty._score_test import sign_flip_score_test
+from .._bootstrap import check_binned, parametric_bootstrap
+from .._fit import fit_model, warn_about
 from ._far_tail import limit_tail
 from ._result import LikelihoodRatioResult
 
 _ROUNDING = 1e-9
 
 
-def _twice_the_gain(null: Law, samples: Observations, laws: LawBatch, stop: StopFlag) -> np.ndarray:
-    gain = gains(samples, laws) - gains(samples, null._repeated(len(samples.values)))
-    return np.maximum(2 * gain, 0)[:, None]
+def _likelihood_ratio_statistic(
+    null: Law, samples: Observations, laws: LawBatch, stop: StopFlag
+) -> np.ndarray:
+    """Return twice each sample's log-likelihood ratio of its law against the null, as a column."""
+    under_null = samples.loglik_ratios(null._as_batch(len(samples.values)))
+    return np.maximum(2 * (samples.loglik_ratios(laws) - under_null), 0)[:, None]
 
 
-def _by_scores(
-    data: Observations, model: FreeModel, null: Law, plan: Resampling, bar: ProgressBar
+def _bootstrap_test(
+    data: Observations,
+    resampled_data: Observations,
+    model: FreeModel,
+    fit: AnyFit,
+    null: Law,
+    plan: ResamplingPlan,
+    bar: ProgressBar,
 ) -> Outcome:
+    """Return the likelihood-ratio test of independent events, by the parametric bootstrap."""
+    dispersion = fit._uncertainty.dispersion
+    null_loglik = data.uniform_loglik + data.loglik_ratios(null._as_batch())[0]
+    observed = max(2 * float(fit.loglik - null_loglik), 0.0)
+    statistic = functools.partial(_likelihood_ratio_statistic, null)
+    resamples = parametric_bootstrap(resampled_data, null, dispersion, model, statistic, plan, bar)
+    null_distribution = resamples.statistics[:, 0]
+    hits = int(count_exceedances(null_distribution, observed - _ROUNDING))
+    limit = limit_tail(observed, resampled_data, null, model, dispersion)
+    pvalue = choose_pvalue(hits, plan.n_resamples, limit)
+    return Outcome(statistic=observed, null_distribution=null_distribution, pvalue=pvalue)
+
+
+def _score_test(
+    data: Observations, model: FreeModel, null: Law, plan: ResamplingPlan, bar: ProgressBar
+) -> Outcome:
+    """Return the score test of clustered data, by flipping the signs of the clusters' scores."""
     with SERIAL_BLAS:
-        scores = signal_scores(data, model, null)
+        scores = model.signal_scores(data.with_fitted_offset(null), null)
     # With a known axis and sign, the test has one side.
     if isinstance(model, CardioidModel) and model.mu is not None and not np.any(null.rho):
         return sign_flip_score_test(scores, plan, bar, side=sum(model.search_range))
@@ -49,14 +73,14 @@ def _by_scores(
 
 def likelihood_ratio_test(
     x: ArrayLike | Counts,
-    k: int | tuple[int, ...] = 1,
+    k: OrderLike = 1,
     *,
     null: Law | None = None,
     mu: ArrayLike | None = None,
     sign: int | None = None,
     n_resamples: int = 999,
     rng: Seed = None,
-    workers: int | Executor = -1,
+    workers: Workers = -1,
     progressbar: bool = True,
     binned: bool | str = "auto",
 ) -> LikelihoodRatioResult:
@@ -72,16 +96,29 @@ def likelihood_ratio_test(
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
-        Unit vectors.
-    k : int or tuple of int
+        Unit vectors, one in each row, or counts in cells.
+    k : int or tuple of int, default: 1
         The order, or the orders of a series.
     null : FrozenCardioid or FrozenSeries, optional
         The law to test in place of uniformity, such as a predicted dipole. It must be among the
         laws that `k`, `mu` and `sign` allow.
-    mu, sign
-        As in `fit`.
-    n_resamples, rng, workers, progressbar, binned
-        As in `gof_test`.
+    mu : array_like, shape (d + 1,), optional
+        A known location, to hold fixed. By default the location is estimated.
+    sign : {None, 1, -1}
+        The sign of rho, if it is known. By default both signs are tried.
+    n_resamples : int, default: 999
+        The number of resamples.
+    rng : int or numpy.random.Generator, optional
+        The seed. It gives the same result with any `workers`.
+    workers : int or concurrent.futures.Executor, default: -1
+        A number of threads, -1 for all cores, or an executor such as Dask's
+        ``client.get_executor()``.
+    progressbar : bool, default: True
+        Show a bar, in a terminal or a notebook, if the work lasts over a second.
+    binned : {"auto", True, False}
+        Whether to count the points in a few thousand cells, so that the cost of a resample does not
+        grow with n. "auto" does so above 20,000 points on the circle and S^2, where the other
+        options allow it. The statistic then moves by a few per cent, and the fit stays the same.
 
     Returns
     -------
@@ -89,38 +126,63 @@ def likelihood_ratio_test(
         With ``statistic``, ``pvalue``, ``sigma``, ``null_distribution`` and ``fit``. Its regions
         ``rho_interval()`` and ``mu_cap()`` hold at any signal, and do not depend on `null`.
 
+    Warns
+    -----
+    DataWarning
+        If the residuals of counts show a fault. It names the likeliest cause, and a remedy.
+
+    See Also
+    --------
+    uniformity_test : A test against any departure from uniformity.
+    gof_test : Test whether the fitted model is enough.
+
+    References
+    ----------
+    S. S. Wilks (1938), "The large-sample distribution of the likelihood ratio for testing composite
+    hypotheses", Annals of Mathematical Statistics 9, 60-62.
+
+    P. Kline and A. Santos (2012), "A score based approach to wild bootstrap inference", Journal of
+    Econometric Methods 1, 23-41.
+
     Examples
     --------
     >>> result = pc.likelihood_ratio_test(pc.load_comets()[["x", "y", "z"]], k=2, rng=1)
     >>> print(f"q = {result.statistic:.2f}, p = {result.pvalue:.1e}")
     q = 26.85, p = 1.9e-05
     """
-    given: Any = None if null is None else check_distribution(null, "null")
-    data, mu = check_data(x, given and given.d, mu=mu)
-    model, null = check_model(data, k, "ml", mu, sign), given or uniform_law(data.d)
+    if null is not None:
+        null = check_distribution(null, "null")
+    checked = check_data(x, null.d if null else None, mu=mu)
+    data = checked.data
+    model = check_model(data, k, mu=checked.mu, sign=sign)
+    null = null or uniform_law(data.d)
     if np.any(null.rho) and not model.contains(null):
         raise ValueError(
             f"null is not among the laws that k={k}, mu and sign allow, so the fit cannot improve "
             "on it. Include its orders in k, or test it by pc.gof_test(x, null=...)."
         )
-    seen = check_binned(data, model.highest_order, binned).coarse(model.highest_order, model.orders)
-    plan = check_resampling(n_resamples, rng, workers, progressbar, seen.bytes_per_thread)
+    highest = model.highest_order
+    resampled_data = check_binned(data, highest, binned).coarsened(highest, model.orders)
+    plan = check_resampling(n_resamples, rng, workers, progressbar, resampled_data.bytes_per_thread)
     data.warn_about_ties()
-    refitted: Any = model.for_bootstrap(other_work=0)
-    fit = fit_model(data, refitted)
+
+    refitted_model = model.for_bootstrap(other_work=0)
+    fit = fit_model(data, refitted_model)
     warn_about(fit)
-    dispersion = fit._errors.dispersion
     with plan.bar() as bar:
         if data.clusters:
-            statistic, resampled, tail = _by_scores(data, model, null, plan, bar)
+            outcome = _score_test(data, model, null, plan, bar)
         else:
-            gain = fit.loglik - data.uniform_loglik - gains(data, null._repeated(1))[0]
-            statistic, measure = max(2 * float(gain), 0.0), functools.partial(_twice_the_gain, null)
-            resampled = bootstrap(seen, null, dispersion, refitted, measure, plan, bar)[0][:, 0]
-            hits = int(count_reaching(resampled, statistic - _ROUNDING))
-            limit = limit_tail(statistic, seen, null, model, dispersion)
-            tail = choose_pvalue(hits, plan.n_resamples, limit)
-    pvalue, method, is_bound = tail
+            outcome = _bootstrap_test(data, resampled_data, refitted_model, fit, null, plan, bar)
     return LikelihoodRatioResult(
-        statistic, pvalue, resampled, fit, method, is_bound, seen.is_binned, null, seen, model
+        statistic=outcome.statistic,
+        pvalue=outcome.pvalue.pvalue,
+        null_distribution=outcome.null_distribution,
+        fit=fit,
+        method=outcome.pvalue.method,
+        is_bound=outcome.pvalue.is_bound,
+        binned=resampled_data.is_binned,
+        _null=null,
+        _data=resampled_data,
+        _model=model,
     )

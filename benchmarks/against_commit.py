@@ -1,0 +1,106 @@
+"""Time the main calls of this checkout beside those of another checkout, such as an older commit.
+
+Each checkout runs in a process of its own, and the two take turns. The first call has an empty
+cache of compiled kernels.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def warm_jobs() -> dict:
+    import pymc_cardioid as pc
+
+    rng = np.random.default_rng(0)
+    comets = pc.load_comets()[["x", "y", "z"]]
+    times = pc.spherical_cardioid([[1, 0], [0, 1]], [0.5, 0.3], (1, 2)).rvs(2000, rng)
+    sites = pc.Counts.from_events(times, clusters=rng.integers(30, size=2000))
+    days = pd.date_range("2001", "2010-12-31")
+    deaths = pc.Counts.from_dates(
+        rng.poisson(100, len(days)), days, period="year", trend=True, clusters=days.year
+    )
+    sky = pc.Counts.from_healpix(rng.poisson(20, 49_152), nest=True, where=lambda x: x[:, 2] < 0.5)
+    ensemble = pc.bootstrap_fit(sites, (1, 2), rng=1)
+    few = {"n_resamples": 199, "rng": 1}
+    return {
+        "`fit` of points": lambda: pc.fit(comets, 2),
+        "`fit` of a series, in sites": lambda: pc.fit(sites, (1, 2)),
+        "`fit` of days, in years": lambda: pc.fit(deaths, (1, 2)),
+        "`fit` of a map": lambda: pc.fit(sky),
+        "`gof_test` of points": lambda: pc.gof_test(comets, 2, **few),
+        "`gof_test` of a series": lambda: pc.gof_test(times, (1, 2), directions="uniform", **few),
+        "`gof_test` of sites": lambda: pc.gof_test(sites, (1, 2), **few),
+        "`likelihood_ratio_test` of a map": lambda: pc.likelihood_ratio_test(sky, **few),
+        "Its interval": lambda: pc.likelihood_ratio_test(comets, 2, **few).rho_interval(),
+        "`bootstrap_fit`": lambda: pc.bootstrap_fit(deaths, (1, 2), **few),
+        "`Ensemble.summary`": ensemble.summary,
+        "`compare_groups`": lambda: pc.compare_groups({"a": sites, "b": times}, (1, 2), **few),
+    }
+
+
+def serve() -> None:
+    """Time the first calls, and then all the warm jobs for each line of input."""
+    warnings.simplefilter("ignore")
+    input()
+    start = time.perf_counter()
+    import pymc_cardioid as pc
+
+    comets = pc.load_comets()[["x", "y", "z"]]
+    pc.fit(comets, 2)
+    first = {"Import and first `fit`": time.perf_counter() - start}
+    pc.gof_test(comets, 2, rng=1)
+    first["and first `gof_test`"] = time.perf_counter() - start
+    jobs = warm_jobs()
+    print(json.dumps(first), flush=True)
+    for _ in sys.stdin:
+        seconds = {}
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            seconds[name] = time.perf_counter() - start
+        print(json.dumps(seconds), flush=True)
+
+
+def compare(other: Path, rounds: int) -> None:
+    rows: dict[str, list] = {"other": [], "this": []}
+    with tempfile.TemporaryDirectory() as cache:
+        servers = {
+            name: subprocess.Popen(
+                [sys.executable, __file__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                env=os.environ | {"PYTHONPATH": str(path), "NUMBA_CACHE_DIR": f"{cache}/{name}"},
+            )
+            for name, path in {"other": other, "this": Path(__file__).parents[1]}.items()
+        }
+        for _ in range(1 + rounds):
+            for name, server in servers.items():
+                print(file=server.stdin, flush=True)
+                rows[name].append(json.loads(server.stdout.readline()))
+        for server in servers.values():
+            server.communicate()
+    table = pd.DataFrame({name: 1000 * pd.DataFrame(one).min() for name, one in rows.items()})
+    print("The least milliseconds of each job:")
+    print(table.assign(ratio=table["this"] / table["other"]).round(2))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", nargs="?", type=Path, help="the top folder of the other checkout")
+    parser.add_argument("--rounds", type=int, default=9)
+    arguments = parser.parse_args()
+    if arguments.other:
+        compare(arguments.other.resolve(), arguments.rounds)
+    else:
+        serve()

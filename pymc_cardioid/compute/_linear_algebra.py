@@ -1,0 +1,87 @@
+"""Small pieces of linear algebra that several layers share."""
+
+import numpy as np
+from scipy import sparse
+
+# A floor for denominators and for the arguments of logarithms.
+TINY = 1e-300
+_NUMBERS_AT_ONCE = 2**17
+# Eigenvalues under this share of the largest are rounding errors.
+_RANK_TOLERANCE = 1e-10
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    """Return the Euclidean length of each vector on the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def gram(left: np.ndarray, weights: np.ndarray, right: np.ndarray | None = None) -> np.ndarray:
+    """Return the weighted Gram matrix ``left @ diag(weights) @ right.T``, for each row of weights.
+
+    `left` has the shape (p, m), `right` (q, m) and `weights` (..., m). The result is (..., p, q).
+    By default `right` is `left`. The sum runs over blocks that fit in the processor's cache.
+    """
+    right = left if right is None else right
+    n_rows = weights[..., 0].size
+    total = np.zeros((*weights.shape[:-1], len(left), len(right)))
+    step = max(_NUMBERS_AT_ONCE // max(len(left) * min(n_rows, len(right)), 1), 512)
+    for first in range(0, weights.shape[-1], step):
+        a, w, b = (array[..., first : first + step] for array in (left, weights, right))
+        if n_rows > len(right):  # One large product is quicker than many narrow ones.
+            products = (a[:, None] * b).reshape(-1, w.shape[-1])
+            total += (w @ products.T).reshape(total.shape)
+        else:
+            total += (a * w[..., None, :]) @ b.T
+    return total
+
+
+def summing_matrix(groups: np.ndarray) -> sparse.csr_array:
+    """Return the indicator matrix of (rows, groups), which adds up the rows of each group."""
+    return sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))
+
+
+def explained_part(columns: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the part of `values` that is `weights` times a constant and the `columns`.
+
+    That is the weighted least-squares fit of ``values / weights``, multiplied by the weights again.
+    `columns` has the shape (regressors, m), and the other two (m,).
+    """
+    columns = np.vstack([np.ones(len(values)), columns])
+    normal_matrix = (columns * weights) @ columns.T
+    coefficients = np.linalg.lstsq(normal_matrix, columns @ values, _RANK_TOLERANCE)[0]
+    return weights * (coefficients @ columns)
+
+
+def whitening_matrix(covariance: np.ndarray) -> np.ndarray:
+    """Return W, as (variables, rank), for which ``W' covariance W`` is the identity."""
+    variances, axes = np.linalg.eigh(covariance)
+    is_kept = variances > _RANK_TOLERANCE * variances[-1]
+    return axes[:, is_kept] / np.sqrt(variances[is_kept])
+
+
+def inverse_or_nan(information: np.ndarray) -> np.ndarray:
+    """Return the inverse of an information matrix, or a matrix of NaN if it is singular."""
+    scale = np.sqrt(np.abs(np.diag(information)))
+    if not scale.all() or np.linalg.eigvalsh(information / np.outer(scale, scale))[0] < 1e-14:
+        return np.full(information.shape, np.nan)
+    return np.linalg.inv(information)
+
+
+def principal_variances(covariance: np.ndarray) -> np.ndarray:
+    """Return the eigenvalues of a covariance matrix, which are all NaN if any entry is."""
+    if not np.isfinite(covariance).all():
+        return np.full(len(covariance), np.nan)
+    return np.linalg.eigvalsh(covariance)
+
+
+def modified_newton_step(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Return Newton steps for which each eigenvalue of the curvature is taken as positive.
+
+    Such a step never points against the gradient (Nocedal and Wright, 2006, Numerical Optimization,
+    2nd edition, section 3.4). `curvature` has the shape (rows, p, p), and `gradient` (rows, p).
+    """
+    eigenvalues, axes = np.linalg.eigh(curvature)
+    eigenvalues = np.abs(eigenvalues)
+    floor = 1e-12 * eigenvalues.max(axis=-1, keepdims=True, initial=1e-100)
+    along_axes = (gradient[:, None] @ axes)[:, 0] / np.maximum(eigenvalues, floor)
+    return (axes @ along_axes[..., None])[..., 0]

@@ -1,0 +1,93 @@
+"""What groups have in common: their cells, and their clusters."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data._cell_counts import CellCounts
+from ...data._cells import Cells
+from ...data._clusters import Clusters, joint_codes
+from ...data._events import CELLS_PER_ORDER
+from ...sphere._grids import Arcs, Detectors, Pixels, Tiling, centers_of, pixel_numbers
+
+
+class CommonCells(NamedTuple):
+    """The cells that all the groups' own cells are mapped to."""
+
+    places: list[np.ndarray]  # for each group, the common cell of each of its own cells
+    centers: np.ndarray  # (common cells, d + 1)
+
+
+def _numbered(keys: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return each key's number among the distinct ones, and where each of those first stands."""
+    _, first, numbers = np.unique(
+        np.concatenate(keys), return_index=True, return_inverse=True, axis=0
+    )
+    return np.split(numbers.ravel(), np.cumsum([len(one) for one in keys])[:-1]), first
+
+
+def _of_events(groups: list[Cells]) -> CommonCells:
+    """Return the cells of the coarsest group of events. The cells of the others nest in them."""
+    d = groups[0].grid.d
+    level = round(math.log2(min(one.finest_order for one in groups) * CELLS_PER_ORDER[d]))
+    keys = [Tiling(d, level).locate(one.centers) for one in groups]
+    places, first = _numbered(keys)
+    return CommonCells(places, centers_of(Tiling(d, level).cells(np.concatenate(keys)[first])))
+
+
+def common_cells(groups: list[CellCounts]) -> CommonCells | None:
+    """Return the common cells, or None unless the groups are all events, or all on one grid."""
+    cells = [one.original_cells for one in groups if one.original_cells]
+    grids = [one.grid for one in cells]
+    are_events = {one.are_of_events for one in cells}
+    if are_events == {True}:
+        return _of_events(cells)
+    if len(are_events) > 1 or len({(type(one), getattr(one, "nside", 0)) for one in grids}) > 1:
+        return None
+    centers = np.vstack([one.centers for one in cells])
+    if isinstance(grids[0], Pixels):
+        nside = grids[0].nside
+        places, first = _numbered([pixel_numbers(one.centers, nside, False) for one in cells])
+        return CommonCells(places, centers[first])
+    are_arcs = isinstance(grids[0], Arcs)
+    keys = [np.column_stack([one.centers, one.grid.sizes * are_arcs]) for one in cells]
+    places, first = _numbered([one.round(8) + 0.0 for one in keys])
+    if isinstance(grids[0], Detectors):
+        users = np.bincount(np.concatenate([np.unique(one) for one in places]))
+        is_one_grid = all(np.mean(users[one] > 1) >= 0.5 for one in places)
+    else:
+        arcs = Arcs(*(np.concatenate(part)[first] for part in zip(*grids, strict=True)))
+        is_one_grid = arcs.are_apart()
+    return CommonCells(places, centers[first]) if is_one_grid else None
+
+
+def _clusters_of(data: CellCounts) -> Clusters:
+    """Return a group's clusters, or else make a cluster of each of its events or cells."""
+    if data.clusters:
+        return data.clusters
+    cells = np.arange(data.values.size)
+    if data.overdispersed or not (data.original_cells and data.original_cells.are_of_events):
+        return Clusters(codes=cells, names=None)
+    return Clusters(
+        codes=np.arange(data.n), names=None, cells=np.repeat(cells, data.values[0].astype(int))
+    )
+
+
+class JointClusters(NamedTuple):
+    """Groups that all have clusters, and the number of each one's clusters among those of all."""
+
+    groups: list[CellCounts]
+    numbers: list[np.ndarray]
+    n_clusters: int
+
+    @classmethod
+    def of(cls, groups: list[CellCounts]) -> "JointClusters":
+        """Join the clusters that have the same label."""
+        clusters = [_clusters_of(data) for data in groups]
+        numbers, count = joint_codes(clusters)
+        clustered = [
+            replace(data, clusters=own) for data, own in zip(groups, clusters, strict=True)
+        ]
+        return cls(groups=clustered, numbers=numbers, n_clusters=count)

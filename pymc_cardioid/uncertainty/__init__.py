@@ -1,0 +1,1 @@
+"""Dispersion, covariances, score tests and p-values. They need only estimating equations."""

@@ -1,0 +1,264 @@
+"""The score test of some coefficients, from the scores of independent clusters.
+
+Each order's scores are whitened by their covariance under independence, and divided by the root of
+their mean sum of squares. The statistic is the squared length of their sum over the clusters. So
+one scale is estimated for each order. A full covariance would need many more clusters, since the
+harmonics of one event, or of one sharp site, are very skewed. With weights alone this is the
+weighted Z-squared statistic. Its null distribution comes from flipping the clusters' signs.
+
+References
+----------
+M. Kerr (2011), "Improving sensitivity to weak pulsations with photon probability weighting",
+Astrophysical Journal 732, 38.
+
+P. Kline and A. Santos (2012), "A score based approach to wild bootstrap inference", Journal of
+Econometric Methods 1, 23-41.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..compute._linear_algebra import TINY, gram, summing_matrix, whitening_matrix
+from ..compute._parallel import StopFlag
+from ..compute._progress import ProgressBar
+from ..compute._resampling import ResamplingPlan
+from ..data._clusters import ClusterTotals
+from ..data._observations import Observations
+from ..distribution._weighted_chi_square import WeightedChiSquare
+from ._estimating_equations import EstimatingEquations
+from ._pvalues import Outcome, PValue, choose_pvalue, count_exceedances
+
+# With more clusters than this, no one of them moves the fitted parameters notably.
+MANY_CLUSTERS = 2048
+
+_FLIPS_IN_A_FIT = 1_999
+
+
+class ClusterScores(NamedTuple):
+    """The efficient scores of the tested coefficients, and how they follow the nuisance parameters.
+
+    Attributes
+    ----------
+    scores : ndarray, shape (clusters, coefficients)
+    orders : ndarray, shape (coefficients,)
+        The order that each coefficient belongs to.
+    information : ndarray, shape (coefficients, coefficients)
+        The covariance of the scores' sum, if the events were independent.
+    steps : ndarray, shape (clusters, nuisance parameters)
+        Each cluster's part of the Newton step that fits the nuisance parameters.
+    sensitivities : ndarray, shape (clusters, coefficients, nuisance parameters)
+        How much each cluster's scores fall with each nuisance parameter.
+    """
+
+    scores: np.ndarray
+    orders: np.ndarray
+    information: np.ndarray
+    steps: np.ndarray
+    sensitivities: np.ndarray
+
+
+def cluster_scores(
+    data: Observations, nuisance: EstimatingEquations, tested: np.ndarray, orders: np.ndarray
+) -> ClusterScores:
+    """Return the scores of the columns `tested`, after one Newton step in the nuisance parameters.
+
+    `tested` has the shape (coefficients, cells), and `orders` gives the order of each row.
+    """
+    strata = nuisance.strata
+    step = nuisance.newton_step(nuisance.columns @ (data.values[0] - nuisance.means))
+    after_step = data.cluster_totals(nuisance.means + step @ nuisance.mean_derivatives())
+    columns = nuisance.efficient_columns(tested)
+    scores = after_step.scores(columns)
+    # Counts that equal their means leave only rounding errors, which must not pass for a signal.
+    scores *= np.abs(scores).max() > 1e-12 * np.abs(tested).max() * data.n
+
+    steps = np.empty((len(scores), 0))
+    sensitivities = np.empty((*scores.shape, 0))
+    if len(scores) <= MANY_CLUSTERS:
+        before_step = data.cluster_totals(nuisance.means)
+        steps = nuisance.newton_step(after_step.scores(nuisance.columns).T).T
+        sensitivities = before_step.expected_products(columns, nuisance.log_mean_derivatives())
+        if strata.codes is not None:  # Their rates replace the first parameter, the total.
+            to_strata = summing_matrix(strata.codes)
+            of_rates = [
+                (before_step.loadings @ sparse.diags_array(row) @ to_strata).toarray()
+                for row in columns
+            ]
+            steps = np.hstack([stratum_rate_steps(after_step, nuisance), steps[:, 1:]])
+            sensitivities = np.dstack([np.stack(of_rates, axis=1), sensitivities[..., 1:]])
+    return ClusterScores(
+        scores=scores,
+        orders=orders,
+        information=gram(columns, nuisance.means),
+        steps=steps,
+        sensitivities=sensitivities,
+    )
+
+
+def stratum_rate_steps(totals: ClusterTotals, equations: EstimatingEquations) -> np.ndarray:
+    """Return each cluster's part of the Newton step in the strata's log rates.
+
+    The clusters are of cells, and the result has the shape (clusters, strata).
+    """
+    strata = equations.strata
+    assert strata.codes is not None
+    residuals = (totals.counts - totals.loadings) @ summing_matrix(strata.codes)
+    return residuals.toarray() / np.maximum(strata.sums(equations.means), TINY)
+
+
+class _WhitenedScores(NamedTuple):
+    """The whitened scores of one order, and their sum of squares as a function of the step.
+
+    With the signs s and the step d, that sum is
+    ``squares - 2 s @ cross_products @ d + d @ curvature @ d``.
+    """
+
+    scores: np.ndarray  # (clusters, coefficients)
+    squares: float
+    cross_products: np.ndarray  # (clusters, nuisance parameters)
+    curvature: np.ndarray  # (nuisance parameters, nuisance parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreStatistic:
+    """The statistic, as a function of the clusters' signs.
+
+    A flip of signs would change the fit of the nuisance parameters. So each resample takes one
+    Newton step in them, and estimates the orders' scales again.
+    """
+
+    orders: list[_WhitenedScores]
+    steps: np.ndarray
+    side: float = 0  # if not 0, a lone score counts only where it has this sign
+
+    @classmethod
+    def of(cls, scores: ClusterScores, side: float = 0) -> "ScoreStatistic":
+        """Whiten the scores of each order."""
+        by_order = []
+        for order in np.unique(scores.orders):
+            rows = np.flatnonzero(scores.orders == order)
+            whitening = whitening_matrix(scores.information[np.ix_(rows, rows)])
+            whitened = scores.scores[:, rows] @ whitening
+            if not whitened.any():
+                continue
+            sensitivities = whitening.T @ scores.sensitivities[:, rows]
+            stacked = sensitivities.reshape(whitened.size, scores.steps.shape[1])
+            by_order.append(
+                _WhitenedScores(
+                    scores=whitened,
+                    squares=float((whitened**2).sum()),
+                    cross_products=(whitened[:, None] @ sensitivities)[:, 0],
+                    curvature=stacked.T @ stacked,
+                )
+            )
+        return cls(orders=by_order, steps=scores.steps, side=side)
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters whose signs are flipped."""
+        return len(self.steps)
+
+    def pooled(self, pools: np.ndarray) -> "ScoreStatistic":
+        """Return the statistic of pools of the clusters, given the pool of each cluster."""
+        to_pools = summing_matrix(pools).T
+        by_order = []
+        for order in self.orders:
+            scores = to_pools @ order.scores
+            by_order.append(
+                order._replace(
+                    scores=scores,
+                    squares=float((scores**2).sum()),
+                    cross_products=to_pools @ order.cross_products,
+                )
+            )
+        return ScoreStatistic(orders=by_order, steps=to_pools @ self.steps, side=self.side)
+
+    def __call__(self, signs: np.ndarray) -> np.ndarray:
+        """Return the statistic for each row of signs, which has the shape (resamples, clusters)."""
+        steps = signs @ self.steps
+        statistics = np.zeros(len(signs))
+        for order in self.orders:
+            sums = signs @ order.scores
+            change = np.vecdot(steps, steps @ order.curvature - 2 * signs @ order.cross_products)
+            scales = np.maximum(order.squares + change, 1e-12 * order.squares) / sums.shape[1]
+            is_on_tested_side = self.side * sums[:, 0] >= 0
+            statistics += (sums**2).sum(axis=1) / scales * is_on_tested_side
+        return statistics
+
+    def limit_pvalue(self, statistic: float) -> float:
+        """Return the p-value by a weighted sum of chi-squares, for normal and not flipped signs.
+
+        Its tail is the heavier, so this is cautious. It is never under the chance that all the
+        signs agree.
+        """
+        if not self.orders or statistic <= 0:
+            return 1.0
+        scaled = []
+        for order in self.orders:
+            # A refit takes up part of a resample's scores, which makes their scale smaller.
+            change = (self.steps * (self.steps @ order.curvature - 2 * order.cross_products)).sum()
+            squares = order.squares + np.clip(change, -0.99 * order.squares, 0)
+            scaled.append(order.scores * np.sqrt(order.scores.shape[1] / squares))
+        scores = np.hstack(scaled)
+        law = WeightedChiSquare.of_eigenvalues(linalg.eigvalsh(scores.T @ scores))
+        n_informative = np.count_nonzero(scores.any(axis=1))
+        pvalue = max(law.sf(statistic), 0.5 ** (n_informative - 1))
+        return pvalue / 2 if self.side else pvalue
+
+
+class RandomSigns(NamedTuple):
+    """Draws Rademacher weights: a sign for each of so many clusters."""
+
+    n_clusters: int
+    batch_size: int
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return 2.0 * rng.integers(2, size=(count, self.n_clusters), dtype=np.int8) - 1
+
+
+def pool_clusters(n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the pool of each cluster, where there are too many to resample one by one.
+
+    Clusters are dealt into the pools at random, which loses no power. Pools of independent clusters
+    are independent too.
+    """
+    if n_clusters <= MANY_CLUSTERS:
+        return np.arange(n_clusters)
+    of_the_rest = rng.integers(MANY_CLUSTERS, size=n_clusters - MANY_CLUSTERS)
+    return np.r_[np.arange(MANY_CLUSTERS), of_the_rest]
+
+
+def _flipped(statistic: ScoreStatistic, signs: np.ndarray, stop: StopFlag) -> tuple[np.ndarray]:
+    """Return the statistic of each row of signs, in the form that the resampling loop takes."""
+    return (statistic(signs),)
+
+
+def sign_flip_score_test(
+    scores: ClusterScores, plan: ResamplingPlan, bar: ProgressBar, side: float = 0
+) -> Outcome:
+    """Test that the clusters' scores have a mean of 0, by flipping their signs at random.
+
+    Past the reach of the resamples, the p-value comes from the statistic's limit law. If `side` is
+    not 0, there is one coefficient, and the test looks only for that sign of it.
+    """
+    statistic = ScoreStatistic.of(scores, side)
+    count = statistic.n_clusters
+    observed = float(statistic(np.ones((1, count)))[0])
+    limit = PValue(statistic.limit_pvalue(observed), "a weighted sum of chi-squares")
+    if count > MANY_CLUSTERS:
+        statistic = statistic.pooled(pool_clusters(count, plan.rng))
+    signs = RandomSigns(statistic.n_clusters, batch_size=512)
+    (resampled,) = plan.run(signs, functools.partial(_flipped, statistic), bar)
+    hits = int(count_exceedances(resampled, observed))
+    pvalue = choose_pvalue(hits, plan.n_resamples, limit, "sign flips")
+    return Outcome(statistic=observed, null_distribution=resampled, pvalue=pvalue)
+
+
+def score_pvalue(scores: ClusterScores) -> float:
+    """Return the p-value of `sign_flip_score_test` under a fixed seed, since a fit takes none."""
+    plan = ResamplingPlan(_FLIPS_IN_A_FIT, np.random.default_rng(0), workers=1, progressbar=False)
+    return sign_flip_score_test(scores, plan, plan.bar()).pvalue.pvalue
