@@ -13,10 +13,13 @@ from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
 from .distribution._frozen import FrozenCardioid
 from .distribution._laws import spherical_cardioid
+from .distribution._mixture import FrozenMixture, mixture
 from .distribution._projected import ProjectedCardioid, ProjectedSeries
 from .distribution._series import FrozenSeries
+from .distribution._von_mises_fisher import FrozenVonMisesFisher
 from .inference._ensembles import bootstrap_fit
 from .inference._fit import fit
+from .inference._mixture import MixtureFitResult, fit_mixture
 from .inference.gof._compare import compare_orders
 from .inference.gof._statistic import gof_statistic
 from .inference.gof._tests import gof_test, uniformity_test
@@ -57,6 +60,7 @@ if _typing.TYPE_CHECKING:
     from .bayes.distributions._series import CardioidSeries
     from .bayes.distributions._transform import sphere_transform
     from .bayes.posterior._gof_test import posterior_gof_test
+    from .bayes.posterior._membership import membership
     from .bayes.posterior._predictive_check import posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
@@ -80,6 +84,7 @@ _LAZY_MODULES = {
     "align": "bayes.posterior._summaries",
     "cardioid_model": "bayes.distributions._models",
     "credible_cap": "bayes.posterior._summaries",
+    "membership": "bayes.posterior._membership",
     "plot_curves": "plots._curves",
     "plot_dates": "plots._dates",
     "plot_directions": "plots._directions",
@@ -107,11 +112,14 @@ __all__ = [
     "Ensemble",
     "FitResult",
     "FrozenCardioid",
+    "FrozenMixture",
     "FrozenSeries",
+    "FrozenVonMisesFisher",
     "GofResult",
     "GroupComparison",
     "Interval",
     "LikelihoodRatioResult",
+    "MixtureFitResult",
     "ModeJump",
     "Peak",
     "PosteriorGofResult",
@@ -132,6 +140,7 @@ __all__ = [
     "compare_orders",
     "credible_cap",
     "fit",
+    "fit_mixture",
     "from_angles",
     "from_lat_lon",
     "from_orbits",
@@ -141,6 +150,8 @@ __all__ = [
     "likelihood_ratio_test",
     "load_births",
     "load_comets",
+    "membership",
+    "mixture",
     "normalize",
     "plot_curves",
     "plot_dates",

@@ -62,7 +62,6 @@ def test_dipole(run):
     ("name", "verdict"),
     [
         ("hierarchical", "Order 1 is rejected"),
-        ("mixture", "one cluster: rejected"),
         ("circle", "test of the model of 'time'"),
     ],
 )
@@ -70,6 +69,15 @@ def test_bayesian_examples(run, short_chains, name, verdict):
     report, figures = run(f"examples/{name}.py", "--draws", 60)
     assert verdict in report
     assert figures == {f"{name}.png"}
+
+
+@pytest.mark.slow
+@few_draws
+def test_mixture(run, short_chains):
+    report, figures = run("examples/mixture.py", "--draws", 100, "--resamples", 39)
+    assert max(numbers("Order 1: p = # by the bootstrap, and p = # from", report)) < 0.05
+    assert numbers("classical ones by at most #", report)[0] < 0.03
+    assert figures == {"mixture.png"}
 
 
 def numbers(pattern, report):

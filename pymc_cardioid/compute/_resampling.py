@@ -1,8 +1,9 @@
 """The one resampling loop: ``statistic(draw(seed))`` in batches, on any workers."""
 
+import contextlib
 import functools
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -28,6 +29,30 @@ class Sampler(Protocol[Drawn_co]):
         """Return a batch of `count` resamples."""
 
 
+@contextlib.contextmanager
+def naming_resample(index: int) -> Iterator[None]:
+    """Mark an error with the position of its resample in the batch, for the loop to name."""
+    try:
+        yield
+    except Exception as error:
+        vars(error)["position_in_batch"] = index
+        raise
+
+
+def _name_resample(error: Exception, first: int) -> None:
+    """Add the number of the resample to a marked error, whose batch starts at `first`."""
+    position = vars(error).pop("position_in_batch", None)
+    if position is None:
+        return
+    place = f"[raised on resample {first + position + 1}]"
+    if len(error.args) == 1 and isinstance(error.args[0], str):
+        error.args = (f"{error.args[0]} {place}",)
+    elif not error.args:
+        error.args = (place,)
+    else:
+        error.add_note(place)
+
+
 def _run_batch(
     sampler: Sampler[Batch],
     statistic: Statistic[Batch],
@@ -40,7 +65,11 @@ def _run_batch(
 
     `run_id` is unique, since Dask takes a task with the same arguments for one that it has done.
     """
-    values = statistic(sampler.draw(count, np.random.default_rng(seed)), stop)
+    try:
+        values = statistic(sampler.draw(count, np.random.default_rng(seed)), stop)
+    except Exception as error:
+        _name_resample(error, first=seed[1])
+        raise
     if stop[0]:
         raise CancelledError("This batch was interrupted, so its values are incomplete.")
     return values

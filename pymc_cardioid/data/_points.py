@@ -7,6 +7,7 @@ import numpy as np
 
 from .._storage import record
 from ..distribution._batches import LawBatch
+from ..distribution._general import AnyLaw
 from ..distribution._laws import Law
 from ..inputs._directions import warn_about_ties
 from ..sphere._extremes import uniform_nodes
@@ -82,7 +83,7 @@ class Points(Observations):
 class PointSampler(NamedTuple):
     """Draws samples of n points from a law."""
 
-    law: Law
+    law: AnyLaw
     n: int
 
     @property

@@ -131,7 +131,7 @@ def check_distribution(
         dist = cast(FittedLaw, dist).distribution
     if not isinstance(dist, Law):
         raise TypeError(
-            f"{name} must come from pc.spherical_cardioid, or be the .distribution of a fit; "
+            f"{name} must come from pc.spherical_cardioid, or be the .distribution of pc.fit; "
             f"got {type(dist).__name__}."
         )
     if d not in (None, dist.d):

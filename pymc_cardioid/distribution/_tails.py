@@ -73,7 +73,6 @@ def _half_power(base: Numeric, twice_exponent: int) -> Numeric:
     return result
 
 
-@inlined
 def wave_term(t: Numeric, amplitude: Numeric, k: int, d: int) -> Numeric:
     """Return one order's part of W(t)."""
     return amplitude * gegenbauer(t, k - 1, d + 2)
@@ -98,8 +97,20 @@ class Projections(NamedTuple):
 
 @inlined
 def tail_beyond(t: Lanes, model: Projections) -> Lanes:
-    """Return the mass between t and the nearer end of [-1, 1]."""
-    wave = splat(0.0)
+    """Return the mass between t and the nearer end of [-1, 1].
+
+    One run of the recurrence gives Q_k for all the orders, as long as they increase.
+    """
+    wave = previous = splat(0.0)
+    current = splat(1.0)
+    degree = 0
     for row in range(len(model.orders)):
-        wave += wave_term(t, load(model.amplitudes, row), model.orders[row], model.law.d)
+        if model.orders[row] - 1 < degree:
+            current = splat(1.0)
+            degree = 0
+        while degree < model.orders[row] - 1:
+            ratio = degree / (degree + model.law.d + 1)
+            previous, current = current, ((1 + ratio) * t) * current - ratio * previous
+            degree += 1
+        wave += load(model.amplitudes, row) * current
     return outer_tail(minimum(absolute(t), 1.0), where_negative(t, 0.0 - wave, wave), model.law)

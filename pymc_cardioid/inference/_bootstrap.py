@@ -17,17 +17,19 @@ import numpy as np
 
 from ..compute._parallel import StopFlag
 from ..compute._progress import ProgressBar
-from ..compute._resampling import ResamplingPlan
+from ..compute._resampling import ResamplingPlan, Sampler
 from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
+from ..data._points import Points, PointSampler
 from ..distribution._batches import LawBatch
+from ..distribution._general import AnyLaw, GeneralLaw
 from ..distribution._laws import Law
 from ..inputs._arguments import check_binned_option, warn
 from ..model._model import Model
 from ..uncertainty._dispersion import Dispersion, Pools, resample_dispersions
 
 # From a batch of points or counts, and the laws fitted to it, to a row of statistics for each.
-TestStatistic = Callable[[Any, LawBatch, StopFlag], np.ndarray]
+TestStatistic = Callable[[Any, Any, StopFlag], np.ndarray]
 
 _MANY_POINTS = 20_000
 _FEWEST_EFFECTIVE_EVENTS = 50
@@ -63,6 +65,18 @@ def check_binned(
     return data.binned(k, obstacle, insist=binned is True)
 
 
+def check_unbinned_points(data: Observations, binned: bool | str, subject: str) -> Points:
+    """Return the points that a law of any kind needs. `subject` names that law in an error."""
+    if not isinstance(data, Points):
+        raise TypeError(
+            f"{subject} needs points from the whole sphere, and x is a Counts. Pass the unit "
+            "vectors. Counts are tested by k=, or against a cardioid or a series."
+        )
+    if check_binned_option(binned) is True:
+        raise ValueError(f"binned=True is not possible with {subject}. Leave it out.")
+    return data
+
+
 @dataclass(frozen=True, eq=False)
 class _RefitAndMeasure:
     """Refits a batch of resamples, and returns their statistics and fitted parameters."""
@@ -76,6 +90,7 @@ class _RefitAndMeasure:
         values = self.statistic(samples, laws, stop)
         if self.pools:
             assert isinstance(samples, CellCounts)
+            assert isinstance(laws, LawBatch)
             n_parameters = self.model.n_parameters
             values /= resample_dispersions(samples, laws, self.pools, n_parameters)[:, None]
         return values, *laws.parameters
@@ -90,7 +105,7 @@ class Resamples(NamedTuple):
 
 def parametric_bootstrap(
     data: Observations,
-    null: Law,
+    null: AnyLaw,
     dispersion: Dispersion,
     model: Model,
     statistic: TestStatistic,
@@ -102,10 +117,15 @@ def parametric_bootstrap(
     For overdispersed counts the bootstrap is studentised. A resample has as many independent events
     as the data are worth, and its statistic is divided by its own dispersion.
     """
-    sampler = data.sampler(null, model.orders, dispersion.inflation)
+    sampler: Sampler[Observations]
+    if isinstance(null, GeneralLaw):
+        sampler = PointSampler(null, data.n)
+    else:
+        sampler = data.sampler(null, model.orders, dispersion.inflation)
     pools = None
     if data.overdispersed:
         assert isinstance(data, CellCounts)
+        assert isinstance(null, Law)
         if data.n < _FEWEST_EFFECTIVE_EVENTS * dispersion.inflation:
             warn(
                 f"These overdispersed counts tell as much as under {_FEWEST_EFFECTIVE_EVENTS} "

@@ -8,17 +8,22 @@ subclass with its optimiser, its Jacobian and its summary, and a `LawBatch` for 
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..compute._parallel import StopFlag, new_stop_flag
+from ..compute._resampling import naming_resample
 from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
+from ..data._points import Points
 from ..distribution._batches import LawBatch
+from ..distribution._general import AnyLaw, GeneralLaw, LawList
 from ..distribution._laws import Law, highest_order, uniform_law
-from ..inputs._types import OrderLike
+from ..distribution._mixture import check_any_law
+from ..inputs._types import Foreign, OrderLike
 from ..results._effects import Effects
 from ..results._fit import WEAK_LEVEL, Diagnosis, Uncertainty
 from ..results._series_fit import AnyFit
@@ -94,15 +99,15 @@ class Model(ABC):
         """The number of free parameters of the pattern."""
 
     @abstractmethod
-    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch | LawList:
         """Fit each of a batch of resamples."""
 
-    @abstractmethod
     def free_jacobian(self, law: Law) -> np.ndarray:
         """Return the derivatives of the coefficients in the parameters that are not at a bound.
 
-        The shape is (parameters, harmonics).
+        The shape is (parameters, harmonics). By default there are no such parameters.
         """
+        return law._as_batch().coefficients(self.orders)[:0]
 
     @property
     def highest_order(self) -> int:
@@ -135,8 +140,50 @@ class FixedModel(Model):
     def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
         return self.law._as_batch(len(samples.values))
 
-    def free_jacobian(self, law: Law) -> np.ndarray:
-        return law._as_batch().coefficients(self.orders)[:0]
+
+@dataclass(frozen=True, eq=False)
+class AnyLawModel(Model):
+    """A null hypothesis for points that is any law, perhaps with a function to refit it."""
+
+    law: AnyLaw
+    refit: Callable[[np.ndarray], Foreign] | None = None
+
+    @classmethod
+    def fitted_by(cls, refit: Callable[[np.ndarray], Foreign], x: np.ndarray) -> "AnyLawModel":
+        """Return the model whose null law is the user's fit to the sample x."""
+        return cls(law=_refitted_law(refit, x), refit=refit)
+
+    @property
+    def orders(self) -> Orders:
+        return ()
+
+    @property
+    def n_parameters(self) -> int:
+        return 0  # Only counts need the true number.
+
+    @property
+    def highest_order(self) -> int:
+        return 1 if isinstance(self.law, GeneralLaw) else highest_order(self.law)
+
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawList:
+        assert isinstance(samples, Points)
+        laws = [self.law] * len(samples.x)
+        for index, x in enumerate(samples.x):
+            if self.refit and not stop[0]:
+                with naming_resample(index):
+                    laws[index] = _refitted_law(self.refit, x)
+        return LawList(laws)
+
+
+def _refitted_law(refit: Callable[[np.ndarray], Foreign], x: np.ndarray) -> AnyLaw:
+    """Call the user's fitting function on a copy of a sample, and validate the law."""
+    law = check_any_law(refit(x.copy()), "refit(sample)", takes_fit=True)
+    if law.d != x.shape[1] - 1:
+        raise ValueError(
+            f"refit(sample) lies on S^{law.d}, and the sample on S^{x.shape[1] - 1}. They must "
+            "agree."
+        )
+    return law
 
 
 class FreeModel(Model):
@@ -168,6 +215,10 @@ class FreeModel(Model):
     @abstractmethod
     def contains(self, law: Law) -> bool:
         """Tell whether a law that is not uniform belongs to the family."""
+
+    @abstractmethod
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
+        """Fit each of a batch of resamples."""
 
     @abstractmethod
     def estimate(self, data: Observations) -> Estimate:

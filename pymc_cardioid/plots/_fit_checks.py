@@ -1,5 +1,6 @@
 """Pictures of goodness of fit."""
 
+import math
 from typing import Any, cast
 
 import numpy as np
@@ -10,9 +11,12 @@ from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
 from ..data._points import Points
 from ..data._validate import check_data
-from ..distribution._laws import FittedLaw, Law, check_distribution, highest_order
+from ..distribution._general import AnyLaw, GeneralLaw, projected_cdf
+from ..distribution._laws import FittedLaw, Law, highest_order
+from ..distribution._mixture import check_any_law
 from ..inference.significance._result import LikelihoodRatioResult
 from ..inputs._directions import as_direction
+from ..inputs._types import Foreign
 from ..results._gof import WEIGHT_NAMES, GofResult
 from ..results._groups import GroupComparison
 from ..results._posterior_gof import PosteriorGofResult, format_pvalue
@@ -28,13 +32,13 @@ _MAX_STEPS = 5_000
 _PANEL = 0.36
 
 
-def _curves_of_points(data: Points, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
+def _curves_of_points(data: Points, dist: AnyLaw, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return some projections, and the ecdf and the cdf there."""
     projections = np.sort(data.x[0] @ gamma)
     jumps = projections[:: -(-data.n // _MAX_STEPS)]
     reach = min(1.0, max(5 / np.sqrt(dist.d + 1), 1.05 * np.abs(projections).max()))
     t = np.unique(np.concatenate([np.linspace(-reach, reach, 801), jumps, np.nextafter(jumps, -2)]))
-    return t, np.searchsorted(projections, t, side="right") / data.n, dist.projected(gamma).cdf(t)
+    return t, np.searchsorted(projections, t, side="right") / data.n, projected_cdf(dist, gamma, t)
 
 
 def _curves_of_cells(data: CellCounts, dist: Law, gamma: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -50,7 +54,7 @@ def _curves_of_cells(data: CellCounts, dist: Law, gamma: np.ndarray) -> tuple[np
 
 def plot_projected_ecdf(
     x: ArrayLike | Counts,
-    dist: Law | FittedLaw,
+    dist: AnyLaw | FittedLaw | Foreign,
     gamma: ArrayLike | None = None,
     *,
     ax: Axes | None = None,
@@ -61,10 +65,11 @@ def plot_projected_ecdf(
     ----------
     x : array_like, shape (n, d + 1), or Counts
         Unit vectors, in any dimension.
-    dist : fit, FrozenCardioid or FrozenSeries
-        The model.
+    dist : fit or distribution
+        The model. For points it may be a mixture, or any frozen distribution with ``rvs``.
     gamma : array_like, optional
-        The unit vector to project on. By default, ``dist.mu``, or that of the strongest term.
+        The unit vector to project on. By default, the mu of the strongest term, or for other laws
+        the principal axis of the sample.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure. The panel of differences is ``ax.child_axes[0]``.
 
@@ -89,11 +94,16 @@ def plot_projected_ecdf(
     >>> ax.child_axes[0].get_ylabel()
     'ecdf - cdf'
     """
-    law = check_distribution(dist, "dist", takes_fit=True)
+    law = check_any_law(dist, "dist", takes_fit=True)
     checked = check_data(x, law.d, gamma=gamma)
     data = checked.data
-    data = x._under(dist)[0] if isinstance(x, Counts) else data
-    if gamma is None:
+    data = x._under(cast(Law, dist))[0] if isinstance(x, Counts) else data
+    if gamma is None and isinstance(law, GeneralLaw):
+        name = r"\gamma"
+        points = cast(Points, data).x[0]
+        axis = np.linalg.eigh(points.T @ points).eigenvectors[:, -1]
+        axis *= math.copysign(1, points.sum(axis=0) @ axis)
+    elif gamma is None and isinstance(law, Law):
         name = r"\mu"
         axis = np.atleast_2d(law.mu)[np.argmax(np.abs(law.rho))]
     else:
@@ -102,10 +112,10 @@ def plot_projected_ecdf(
     if isinstance(data, Points):
         t, ecdf, cdf = _curves_of_points(data, law, axis)
     else:
-        t, ecdf, cdf = _curves_of_cells(cast(CellCounts, data), law, axis)
+        t, ecdf, cdf = _curves_of_cells(cast(CellCounts, data), cast(Law, law), axis)
     n = data.n
     reach = min(t[-1], 1)
-    inflation = Dispersion.of(data, law, 0).inflation
+    inflation = Dispersion.of(data, law, 0).inflation if isinstance(law, Law) else 1
 
     ax = get_axes(ax, "rectilinear", (6, 5.2))
     ax.plot(t, ecdf, color=DATA, lw=1.2, label=f"ecdf of the data (n = {n:,})")

@@ -10,19 +10,24 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.projections.geo import GeoAxes
 
-from ..distribution._laws import Law, highest_order
+from ..distribution._general import AnyLaw, GeneralLaw
+from ..distribution._laws import highest_order
 from ..sphere._caps import Cap
 from ..sphere._coordinates import from_lat_lon, to_lat_lon
+from ..sphere._extremes import uniform_nodes
 from ..sphere._symmetry import count_copies
 from ._style import DATA, DENSITY_MAP, REFERENCE, REGION, get_axes
 
 _HALO: list[patheffects.AbstractPathEffect] = [
     patheffects.withStroke(linewidth=2, foreground="white")
 ]
+
+# Above this density over the uniform one, a linear colour scale would wash out the background.
+_SHARP = 4
 
 
 def lat_lon_grid(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -33,9 +38,20 @@ def lat_lon_grid(rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return lat_edges, lon_edges, from_lat_lon(lat[:, None], lon[None, :], unit="rad")
 
 
-def density_ratio(dist: Law, x: np.ndarray) -> np.ndarray:
+def density_ratio(dist: AnyLaw, x: np.ndarray) -> np.ndarray:
     """Return a law's density over the uniform one, on S^2."""
     return dist.pdf(x) * 4 * math.pi
+
+
+def _background_norm(dist: AnyLaw) -> BoundaryNorm:
+    """Return a colour scale with half of its steps for the background, and half for the clumps."""
+    ratios = density_ratio(dist, uniform_nodes(12, 2))
+    at_draws = density_ratio(dist, dist._draw(2_000, np.random.default_rng(0)))
+    low, middle = np.maximum(np.quantile(ratios, [0.02, 0.85]), 0.01)
+    middle = max(middle, 1.25 * low)
+    high = max(at_draws.max(), 2 * middle)
+    steps = np.r_[np.linspace(low, middle, 7), np.geomspace(middle, high, 7)[1:]]
+    return BoundaryNorm(np.unique([float(f"{step:.2g}") for step in steps]), 256, extend="both")
 
 
 class Map:
@@ -64,15 +80,23 @@ class Map:
 
     def draw_scale(self, shown: ScalarMappable, label: str) -> None:
         """Draw a colour bar beside the map."""
-        self.ax.figure.colorbar(shown, cax=self.ax.inset_axes((1.03, 0.1, 0.025, 0.8)), label=label)
+        self.ax.figure.colorbar(
+            shown, cax=self.ax.inset_axes((1.03, 0.1, 0.025, 0.8)), label=label, format="%.4g"
+        )
 
-    def draw_density(self, dist: Law) -> None:
+    def draw_density(self, dist: AnyLaw) -> None:
         """Shade the map by a model's density."""
-        lat, lon, points = lat_lon_grid(min(180 + 4 * highest_order(dist), 720))
+        rows = 360 if isinstance(dist, GeneralLaw) else min(180 + 4 * highest_order(dist), 720)
+        lat, lon, points = lat_lon_grid(rows)
         # The darkest shades would hide the points.
         shades = ListedColormap(colormaps[DENSITY_MAP](np.linspace(0.02, 0.7, 256)))
         ratio = density_ratio(dist, points)
-        mesh = self.ax.pcolormesh(self.side * lon, lat, ratio, cmap=shades, rasterized=True)
+        norm = None
+        if isinstance(dist, GeneralLaw) and ratio.max() > _SHARP:
+            norm = _background_norm(dist)
+        mesh = self.ax.pcolormesh(
+            self.side * lon, lat, ratio, cmap=shades, norm=norm, rasterized=True
+        )
         self.draw_scale(mesh, "model density / uniform")
 
     def draw_contours(self, ratio: Callable[[np.ndarray], np.ndarray]) -> None:

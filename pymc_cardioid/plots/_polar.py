@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..distribution._laws import Law
+from ..distribution._general import AnyLaw
 from ..inputs._angles import check_turn
 from ..inputs._types import UnitLike
 from ..sphere._caps import Cap
@@ -40,25 +40,27 @@ def polar_axes(ax: Axes | None, unit: UnitLike | None = None) -> Axes:
     return ax
 
 
-def draw_sample(ax: Axes, x: np.ndarray, label: str, n_bins: int, top: float = 0) -> float:
+def draw_sample(
+    ax: Axes, x: np.ndarray, label: str, n_bins: int, top: float = 0, *, with_dots: bool = True
+) -> float:
     """Draw a histogram with the points around it, and return their radius, at least `top`."""
     angles = circle_angles(x) % math.tau
     # Shifted a little, the edges miss round angles, which would fall to either side by chance.
     heights, edges = np.histogram((angles + 1e-9) % math.tau, n_bins, (0, math.tau), density=True)
     ax.bar(edges[:-1], heights, np.diff(edges), label=label, align="edge", **BARS)
     rim = 1.1 * max(heights.max(), top)
-    if len(x) <= _MAX_DOTS:
+    if with_dots and len(x) <= _MAX_DOTS:
         ax.scatter(angles, np.full(len(x), rim), **dots(len(x)))
     ax.set_ylim(0, 1.14 * rim)
     return rim
 
 
-def highest_density(dist: Law | None) -> float:
+def highest_density(dist: AnyLaw | None) -> float:
     """Return the greatest density of a law, or that of the uniform law."""
     return 1 / math.tau if dist is None else float(dist.pdf(circle_points(_AROUND)).max())
 
 
-def draw_densities(ax: Axes, dist: Law | None) -> None:
+def draw_densities(ax: Axes, dist: AnyLaw | None) -> None:
     """Draw the uniform density as a ring, and the density of a law if there is one."""
     ax.plot(_AROUND, np.full(len(_AROUND), 1 / math.tau), "--", color=REFERENCE, label="uniform")
     if dist is not None:

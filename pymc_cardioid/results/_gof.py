@@ -73,7 +73,7 @@ class GofResult(Stored):
     null_distribution : ndarray
         The statistic of each resample.
     fit : FitResult, SeriesFitResult or None
-        The fit to the data. None for a simple null.
+        The fit to the data. None with ``null=`` or ``refit=``.
     weight, directions : str
         Which statistic this is. `directions` is "given" for an array.
     binned : bool
@@ -98,12 +98,13 @@ class GofResult(Stored):
     fit: AnyFit | None
     weight: str
     directions: str
-    _null: Law
+    _null: Law | None  # None for a law of another kind, which may not be fit to store
     _resampled_mu: np.ndarray
     _resampled_rho: np.ndarray
     binned: bool = False
     _dispersion: Dispersion = _POISSON
     _clustering: ClusterDegreesOfFreedom | None = None
+    _description: str = ""  # of the null hypothesis, if `_null` is None
 
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return the percentile bootstrap interval for rho, from the test's own refits.
@@ -216,7 +217,7 @@ class GofResult(Stored):
         return self.mu_cap(level).peak(unit=unit)
 
     def __repr__(self) -> str:
-        hypothesis = describe_law(self._null)
+        hypothesis = describe_law(self._null) if self._null else self._description
         if self.fit is not None:
             family = "a cardioid of order" if isinstance(self.fit, FitResult) else "the orders"
             hypothesis = f"{family} {self.fit.k}, fitted as {hypothesis}"
@@ -231,8 +232,8 @@ class GofResult(Stored):
         """Return the fit, or raise an error if the resamples give no percentile regions."""
         if self.fit is None:
             raise ValueError(
-                "A test of a simple null estimates nothing, so it has no regions. "
-                "Pass k= to pc.gof_test instead of null=."
+                "A test of a simple null estimates nothing, and one with refit= keeps no "
+                "estimates, so neither has regions. Pass k= to pc.gof_test instead."
             )
         if self._clustering:
             raise ValueError(
@@ -247,7 +248,11 @@ class GofResult(Stored):
             )
         self.fit._warn_if_weak()
         flipped = np.mean(self._resampled_rho * self.fit.rho < 0)
-        if flipped and sign_matters(self.fit.k, self._null.d) and not self.fit._mu_is_fixed:
+        if (
+            flipped
+            and sign_matters(self.fit.k, self.fit.distribution.d)
+            and not self.fit._mu_is_fixed
+        ):
             warn(
                 f"{flipped:.1%} of the resamples fit the other sign of rho, a different shape "
                 "around a different axis, and the region mixes the two. "

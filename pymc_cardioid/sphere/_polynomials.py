@@ -29,6 +29,20 @@ def gegenbauer(t: Numeric, k: int, d: Numeric) -> Numeric:
     return current
 
 
+def gegenbauer_table(t: np.ndarray, highest: int, d: int) -> np.ndarray:
+    """Return P_k(t) for k from 1 to `highest`, on a new first axis."""
+    orders = np.arange(1, highest + 1).reshape(-1, *[1] * t.ndim)
+    if d == 1:
+        return np.cos(orders * np.arccos(np.clip(t, -1, 1)))
+    table = np.empty((highest + 1, *t.shape))
+    table[0] = 1
+    table[1] = t
+    for j in range(1, highest):
+        ratio = j / (j + d - 1)
+        table[j + 1] = (1 + ratio) * t * table[j] - ratio * table[j - 1]
+    return table[1:]
+
+
 @inlined
 def derivative_at_one(k: int, d: int) -> float:
     """Return P_k'(1). The whole derivative is this times ``gegenbauer(t, k - 1, d + 2)``."""

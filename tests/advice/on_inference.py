@@ -288,7 +288,7 @@ CASES = [
         lambda: checked(bins(), n_resamples=39).rho_interval(),
     ),
     (
-        "instead of null=",
+        "Pass k= to pc.gof_test instead",
         lambda: checked(bins(), None, null=LAW).mu_cap(),
         lambda: checked(bins(), n_resamples=19).mu_cap(),
     ),

@@ -475,6 +475,7 @@ CASES = [
         lambda: fits_at_truth(selected(True)),
         lambda: fits_at_truth(selected(False)),
     ),
+    ("is no pm.Mixture", lambda: pc.membership(xr.Dataset(), model=pc.cardioid_model(FIRST))),
     ("Name it with var_name=", lambda: projected(var_name="y"), lambda: projected(var_name="x")),
     ("Run pm.sample_posterior_predictive", lambda: projected(predicts=False), projected),
 ]

@@ -11,10 +11,14 @@ import pytest
 
 import pymc_cardioid as pc
 
-from . import on_counts, on_inference, on_plots, on_points, on_pymc
+from . import on_counts, on_inference, on_mixtures, on_plots, on_points, on_pymc
 from .truth import is_right
 
-QUICK = [*on_points.CASES, *on_counts.CASES, *on_inference.CASES, *on_plots.CASES]
+QUICK = [
+    case
+    for topic in (on_points, on_counts, on_inference, on_mixtures, on_plots)
+    for case in topic.CASES
+]
 # These print results, and raise nothing.
 PRINTERS = {"__repr__", "_assumption", "_notes", "_report", "notes", "describe_resampling"}
 # No input is known to reach these, or they leave the user nothing to do.

@@ -162,6 +162,42 @@ def _with_observed_total(
     return graph_replace(outputs, {total: total.type.filter_variable(totals)})
 
 
+class ParentDraws:
+    """The random variables that an observed variable depends on directly, and their values.
+
+    Attributes
+    ----------
+    variables : list of tensors
+    posterior : dict
+        The draws of those that are free, with the draws on the first axis.
+    n_draws : int
+    """
+
+    def __init__(self, variable: ObservedVariable, idata: InferenceData) -> None:
+        model = variable.model
+        self.variables = nearest_variables(variable.rv.owner.inputs, model.basic_RVs)
+        self.posterior = {
+            parent: _draws_of(idata, model, parent)
+            for parent in self.variables
+            if parent in model.free_RVs
+        }
+        self._observed = {
+            parent: current_value(model.rvs_to_values[parent])
+            for parent in self.variables
+            if parent not in self.posterior
+        }
+        self.n_draws = min((len(draws) for draws in self.posterior.values()), default=1)
+
+    def values(self, draw: int) -> list[np.ndarray]:
+        """Return the value of each variable, at one draw of the posterior."""
+        return [
+            np.asarray(self.posterior[parent][draw], parent.dtype)
+            if parent in self.posterior
+            else self._observed[parent]
+            for parent in self.variables
+        ]
+
+
 class Replicates:
     """Draws replicates of an observed variable, at posterior draws that are spread evenly.
 
@@ -191,19 +227,9 @@ class Replicates:
         self.n_draws = n_draws
         self._rng = rng
         self._are_vectors = variable.usage.d is not None
-        self._parents = nearest_variables(rv.owner.inputs, model.basic_RVs)
-        self._posterior = {
-            parent: _draws_of(idata, model, parent)
-            for parent in self._parents
-            if parent in model.free_RVs
-        }
-        self._observed_parents = {
-            parent: current_value(model.rvs_to_values[parent])
-            for parent in self._parents
-            if parent not in self._posterior
-        }
+        self._parents = ParentDraws(variable, idata)
         self._n_chains = count_chains(idata)
-        available = min((len(draws) for draws in self._posterior.values()), default=1)
+        available = self._parents.n_draws
         self._picks = ((np.arange(n_draws) + rng.random()) * available / n_draws).astype(int)
         if model.potentials:
             names = ", ".join(term.name for term in model.potentials)
@@ -218,17 +244,13 @@ class Replicates:
             outputs = list(rv.owner.op.dist_params(rv.owner))
         else:
             outputs = _with_observed_total(variable, [rv, *parameters])
-        self._function = pm.compile(self._parents, outputs, random_seed=int(rng.integers(2**30)))
+        self._function = pm.compile(
+            self._parents.variables, outputs, random_seed=int(rng.integers(2**30))
+        )
 
     def draw(self, index: int) -> list[np.ndarray]:
         """Return a new replicate at one of the `n_draws` posterior draws, and the parameters."""
-        inputs = [
-            np.asarray(self._posterior[parent][self._picks[index]], parent.dtype)
-            if parent in self._posterior
-            else self._observed_parents[parent]
-            for parent in self._parents
-        ]
-        outputs = self._function(*inputs)
+        outputs = self._function(*self._parents.values(self._picks[index]))
         if self._is_mixture:
             return [_mix(outputs[0], outputs[1:], self._are_vectors, self._rng)]
         return outputs
@@ -241,7 +263,7 @@ class Replicates:
         """
         sizes = [
             _effective_sizes(draws.reshape(self._n_chains, len(draws) // self._n_chains, -1))
-            for draws in self._posterior.values()
+            for draws in self._parents.posterior.values()
             if draws.dtype.kind == "f" and draws.size
         ]
         if not sizes:

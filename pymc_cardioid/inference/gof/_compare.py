@@ -15,6 +15,7 @@ from ...inputs._limits import MAX_ORDER
 from ...inputs._types import OrderLike, Seed, Workers
 from ...model._model import FixedModel, Model
 from ...model._validate import check_model
+from ...results._cardioid_fit import FitResult
 from ...results._fit import information_criteria
 from ...results._gof import GofResult
 from .._fit import warn_about
@@ -53,7 +54,9 @@ def _criteria(data: Observations, tests: list[GofResult]) -> pd.DataFrame:
         penalties = [test._clustering.penalty if test._clustering else 0 for test in tests]
         sizes = np.fmax(np.add(penalties, data.n_effects), sizes)
     aic, bic = information_criteria(logliks / largest._dispersion.inflation, sizes, data.n)
-    rho = [np.nan if np.ndim(test._null.rho) else test._null.rho for test in tests]
+    rho = [
+        0.0 if fit is None else fit.rho if isinstance(fit, FitResult) else np.nan for fit in fits
+    ]
     return pd.DataFrame({"rho": rho, "loglik": logliks, "aic": aic, "bic": bic})
 
 

@@ -1,6 +1,7 @@
 """The CvM and AD statistics of points, each by the fastest routine that is exact enough."""
 
 import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +9,36 @@ import numpy as np
 from ...compute._parallel import StopFlag
 from ...data._points import Points
 from ...distribution._batches import CardioidBatch, LawBatch
+from ...distribution._general import GeneralLaw, LawList, safe_amplitudes
 from ...distribution._tails import tail_law
-from ._averages import average_statistics
+from ._averages import average_against_reference, average_statistics
 from ._closed_forms import closed_form_cvm
 from ._histogram_statistics import count_bins
 
 WEIGHTS = ("cvm", "ad")
 # Above this many points, a histogram replaces sorting, and the sum over pairs on S^2.
 MAX_EXACT_POINTS = 5_000
+
+# A law that is known by its draws gets this many for each point of the sample, within two bounds.
+_REFERENCE_RATIO = 20
+_LEAST_REFERENCE = 10_000
+_MOST_REFERENCE = 200_000
+
+
+def _averages(
+    x: np.ndarray,
+    amplitudes: np.ndarray,
+    orders: np.ndarray,
+    directions: np.ndarray,
+    stop: StopFlag,
+) -> np.ndarray:
+    """Return `average_statistics`, given the amplitudes as (samples, orders, directions)."""
+    d = x.shape[2] - 1
+    is_exact = x.shape[1] <= MAX_EXACT_POINTS or not len(directions)
+    n_bins = None if is_exact else count_bins(d)
+    return average_statistics(
+        x, amplitudes.mT.copy(), orders, tail_law(d), directions, n_bins, stop
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +48,33 @@ class PointStatistics:
     names: tuple[tuple[str, str], ...]
     directions: np.ndarray  # for every kind but "sample"
     allow_closed_form: bool
+    seed: int = 0  # of the draws that stand for a law with no expansion
 
     def work(self, n: int) -> float:
         """Return a rough count of the inner steps for one sample."""
         own = n if any(kind == "sample" for _, kind in self.names) else 0
         return n * (own + len(self.directions)) * self.directions.shape[1]
 
-    def __call__(self, samples: Points, laws: LawBatch, stop: StopFlag) -> np.ndarray:
+    def __call__(self, samples: Points, laws: LawBatch | LawList, stop: StopFlag) -> np.ndarray:
         """Return the statistics of each sample against its law, as (samples, statistics)."""
+        if isinstance(laws, LawBatch):
+            return self._against_series(samples, laws, stop)
+        rows = np.zeros((len(samples.x), len(self.names)))
+        first = 0
+        for law, run in itertools.groupby(laws.laws):  # A simple null is one run.
+            same_law = slice(first, first + len(list(run)))
+            first = same_law.stop
+            x = samples.x[same_law]
+            if stop[0]:
+                break
+            if isinstance(law, GeneralLaw):
+                rows[same_law] = self._against_any_law(x, law, stop)
+            else:
+                rows[same_law] = self._against_series(Points(x), law._as_batch(len(x)), stop)
+        return rows
+
+    def _against_series(self, samples: Points, laws: LawBatch, stop: StopFlag) -> np.ndarray:
+        """Return the statistics against cardioids or series."""
         x = samples.x
         orders = np.array(laws.orders, np.int64)
         k = int(orders.max(initial=1))
@@ -47,10 +89,8 @@ class PointStatistics:
         @functools.cache
         def averages(along_sample: bool) -> np.ndarray:
             directions = self.directions[:0] if along_sample else self.directions
-            amplitudes = laws.amplitudes(x if along_sample else directions).mT.copy()
-            n_bins = None if is_small or along_sample else count_bins(samples.d)
-            law = tail_law(samples.d)
-            return average_statistics(x, amplitudes, orders, law, directions, n_bins, stop)
+            amplitudes = laws.amplitudes(x if along_sample else directions)
+            return _averages(x, amplitudes, orders, directions, stop)
 
         uses_closed_form = (
             self.allow_closed_form and has_closed_form and isinstance(laws, CardioidBatch)
@@ -66,3 +106,41 @@ class PointStatistics:
                     averages(kind == "sample")[:, int(is_reweighted), WEIGHTS.index(weight)]
                 )
         return np.column_stack(columns)
+
+    def _against_any_law(self, x: np.ndarray, law: GeneralLaw, stop: StopFlag) -> np.ndarray:
+        """Return the statistics of samples against one law, by its expansion or else by its draws.
+
+        The draws have the same seed for the data and for every resample. So the statistic is one
+        fixed function of a sample and its law, and the error of the draws leaves the test's level
+        intact.
+        """
+
+        @functools.cache
+        def reference() -> np.ndarray:
+            size = np.clip(_REFERENCE_RATIO * x.shape[1], _LEAST_REFERENCE, _MOST_REFERENCE)
+            return law._draw(max(int(size), x.shape[1]), np.random.default_rng([self.seed, 0]))
+
+        def along(samples: np.ndarray, gamma: np.ndarray, *, are_own: bool) -> np.ndarray:
+            amplitudes = safe_amplitudes(law, gamma)
+            if amplitudes is None:
+                return average_against_reference(
+                    samples, reference(), gamma, count_bins(law.d), stop
+                )
+            orders = np.arange(1, len(amplitudes) + 1)
+            amplitudes = np.broadcast_to(amplitudes, (len(samples), *amplitudes.shape))
+            return _averages(samples, amplitudes, orders, gamma[:0] if are_own else gamma, stop)[
+                :, 0
+            ]
+
+        @functools.cache
+        def averages(kind: str) -> np.ndarray:
+            if kind == "sample":
+                return np.vstack([along(sample[None], sample, are_own=True) for sample in x])
+            gamma = self.directions
+            if kind == "model":  # Evenly spread directions could miss a tight clump.
+                gamma = law._draw(len(gamma), np.random.default_rng([self.seed, 1]))
+            return along(x, np.ascontiguousarray(gamma), are_own=False)
+
+        return np.column_stack(
+            [averages(kind)[:, WEIGHTS.index(weight)] for weight, kind in self.names]
+        )

@@ -1,7 +1,8 @@
 """Tests of fit, from validated data and models to their results."""
 
+import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...distribution._laws import Law
 from ...inputs._arguments import check_resampling
 from ...inputs._types import Seed, Workers
 from ...inputs._unpack import Unpacked
-from ...model._model import FixedModel, FreeModel, Model
+from ...model._model import AnyLawModel, FixedModel, FreeModel, Model
 from ...model._validate import require_clusters
 from ...results._gof import GofResult
 from ...results._series_fit import AnyFit
@@ -20,7 +21,7 @@ from ...uncertainty._dispersion import Dispersion
 from ...uncertainty._estimating_equations import EstimatingEquations
 from ...uncertainty._jackknife import ClusterDegreesOfFreedom
 from ...uncertainty._pvalues import count_exceedances
-from .._bootstrap import check_binned, parametric_bootstrap
+from .._bootstrap import Resamples, check_binned, parametric_bootstrap
 from .._fit import fit_model
 from ._cell_statistics import CellStatistics
 from ._statistic import observed_statistics
@@ -60,6 +61,30 @@ def _fit_null(data: Observations, model: Model) -> _NullHypothesis:
     return _NullHypothesis(model.law, Dispersion.of(data, model.law, 0), fit=None)
 
 
+def _results(
+    statistics: Statistics, observed: np.ndarray, resamples: Resamples, **shared: Any
+) -> list[GofResult]:
+    """Return the result of each statistic. `shared` holds the fields that all have in common."""
+    # The data count as one of the resamples, so that a p-value is never 0.
+    hits = count_exceedances(resamples.statistics, observed)
+    pvalues = (1 + hits) / (1 + len(resamples.statistics))
+    are_cardioids = len(resamples.parameters) == 2
+    mu, rho = resamples.parameters if are_cardioids else (np.empty(0), np.empty(0))
+    return [
+        GofResult(
+            statistic=float(observed[column]),
+            pvalue=float(pvalues[column]),
+            null_distribution=resamples.statistics[:, column],
+            weight=weight,
+            directions=kind,
+            _resampled_mu=mu,
+            _resampled_rho=rho,
+            **shared,
+        )
+        for column, (weight, kind) in enumerate(statistics.names)
+    ]
+
+
 def _test_model(
     data: Observations,
     resampled_data: Observations,
@@ -73,6 +98,8 @@ def _test_model(
 
     `resampled_data` are the data as the resamples imitate them: perhaps counted in cells.
     """
+    if isinstance(model, AnyLawModel):
+        return _test_any_law(data, model, statistics, plan, bar)
     law, dispersion, fit = _fit_null(data, model)
     fitted = resampled_data.with_fitted_offset(law)
     coarse = fitted.coarsened(k, model.orders)
@@ -96,27 +123,32 @@ def _test_model(
         observed = observed_statistics(coarse, law, statistics)
         resamples = parametric_bootstrap(coarse, law, dispersion, model, statistics, plan, bar)
 
-    # The data count as one of the resamples, so that a p-value is never 0.
-    pvalues = (1 + count_exceedances(resamples.statistics, observed)) / (1 + plan.n_resamples)
-    are_cardioids = len(resamples.parameters) == 2
-    mu, rho = resamples.parameters if are_cardioids else (np.empty(0), np.empty(0))
-    return [
-        GofResult(
-            statistic=float(observed[column]),
-            pvalue=float(pvalues[column]),
-            null_distribution=resamples.statistics[:, column],
-            fit=fit,
-            weight=weight,
-            directions=kind,
-            binned=resampled_data.is_binned,
-            _null=law,
-            _resampled_mu=mu,
-            _resampled_rho=rho,
-            _dispersion=dispersion,
-            _clustering=clustering,
-        )
-        for column, (weight, kind) in enumerate(statistics.names)
-    ]
+    return _results(
+        statistics,
+        observed,
+        resamples,
+        fit=fit,
+        binned=resampled_data.is_binned,
+        _null=law,
+        _dispersion=dispersion,
+        _clustering=clustering,
+    )
+
+
+def _test_any_law(
+    data: Observations,
+    model: AnyLawModel,
+    statistics: Statistics,
+    plan: ResamplingPlan,
+    bar: ProgressBar,
+) -> list[GofResult]:
+    """Test points against a law of any kind, which the user's function may refit."""
+    observed = observed_statistics(data, model.law, statistics)
+    resamples = parametric_bootstrap(data, model.law, Dispersion(), model, statistics, plan, bar)
+    description = textwrap.indent(repr(model.law), " " * 11).lstrip()
+    if model.refit:
+        description = f"the family of refit, fitted as {description}"
+    return _results(statistics, observed, resamples, fit=None, _null=None, _description=description)
 
 
 def run_tests(

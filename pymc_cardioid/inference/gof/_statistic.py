@@ -9,23 +9,25 @@ from ...compute._parallel import run_interruptibly
 from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
-from ...distribution._laws import Law, check_distribution, highest_order
+from ...distribution._general import AnyLaw, GeneralLaw, as_batch
+from ...distribution._laws import Law, highest_order
+from ...distribution._mixture import check_any_law
 from ...inputs._arguments import check_rng
-from ...inputs._types import Seed
-from .._bootstrap import TestStatistic, check_binned
+from ...inputs._types import Foreign, Seed
+from .._bootstrap import TestStatistic, check_binned, check_unbinned_points
 from ._validate import Statistics, check_statistics
 
 
-def observed_statistics(data: Observations, law: Law, statistics: Statistics) -> np.ndarray:
+def observed_statistics(data: Observations, law: AnyLaw, statistics: Statistics) -> np.ndarray:
     """Return the statistics of the user's sample against a law."""
     statistic: TestStatistic = statistics
-    task = functools.partial(statistic, data, law._as_batch())
+    task = functools.partial(statistic, data, as_batch(law))
     return run_interruptibly(task, statistics.work(data.n))[0]
 
 
 def gof_statistic(
     x: ArrayLike | Counts,
-    dist: Law,
+    dist: AnyLaw | Foreign,
     *,
     weight: str = "ad",
     directions: str | ArrayLike = "auto",
@@ -33,7 +35,7 @@ def gof_statistic(
     rng: Seed = None,
     binned: bool | str = False,
 ) -> float:
-    """Measure how far a sample is from a cardioid, along many directions.
+    """Measure how far a sample is from a distribution, along many directions.
 
     Along each direction, this compares the ecdf of the projected sample with the projected cdf of
     `dist`. The statistic is the mean over the directions.
@@ -42,8 +44,9 @@ def gof_statistic(
     ----------
     x : array_like, shape (n, d + 1), or Counts
         Unit vectors, one in each row, or counts in cells.
-    dist : FrozenCardioid or FrozenSeries
-        From `spherical_cardioid`, or the ``distribution`` of a fit.
+    dist : distribution
+        From `spherical_cardioid` or `mixture`, the ``distribution`` of a fit, or any frozen
+        distribution with ``rvs``, such as SciPy's. Counts take a cardioid or a series.
     weight : {"ad", "cvm"}
         Anderson-Darling, which stresses the tails, or Cramér-von Mises.
     directions : {"auto", "sample", "uniform", "model"} or array_like
@@ -54,7 +57,7 @@ def gof_statistic(
         The number of evenly spread directions for "uniform" and "model". The default is 256 for
         d <= 2 and 1,024 above, or more for k > 4, and "cvm" uses a closed form if it has one.
     rng : int or numpy.random.Generator, optional
-        The seed for the rotation of those directions.
+        The seed for the rotation of those directions, and for any draws that stand for `dist`.
     binned : {False, True, "auto"}
         Whether to count the points in a few thousand cells first. "auto" does so above 20,000
         points on the circle and S^2, where the directions allow it.
@@ -75,6 +78,10 @@ def gof_statistic(
     The Cramér-von Mises statistic is ``n * integral((F_n - F)**2 dF)``. That of Anderson and
     Darling divides the integrand by ``F * (1 - F)``.
 
+    The projected cdf is exact for cardioids, series, von Mises-Fisher laws and their mixtures, down
+    to tails of 1e-9. For other laws, and for a kappa above 10,000, it is the ecdf of 10,000 draws
+    or more.
+
     Above 5,000 points the projections are binned, except along "sample". That changes the
     statistic by less than 0.1 %. Counts in more than a few thousand cells are merged first.
 
@@ -89,11 +96,17 @@ def gof_statistic(
     >>> round(pc.gof_statistic(x, pc.fit(x, k=2).distribution), 3)
     1.218
     """
-    dist = check_distribution(dist, "dist")
-    checked = check_data(x, dist.d, min_rows=2, directions=directions)
-    k = highest_order(dist)
+    law = check_any_law(dist, "dist")
+    checked = check_data(x, law.d, min_rows=2, directions=directions)
     choices = [checked.directions]
-    data = check_binned(checked.data, k, binned, directions=choices)
+    data: Observations
+    if isinstance(law, GeneralLaw):
+        k = 1
+        data = check_unbinned_points(checked.data, binned, "This kind of dist")
+    else:
+        k = highest_order(law)
+        data = check_binned(checked.data, k, binned, directions=choices)
     statistics = check_statistics(data, k, [weight], choices, n_directions, check_rng(rng))
-    coarse = data.with_fitted_offset(dist).coarsened(k, dist._as_batch().orders)
-    return float(observed_statistics(coarse, dist, statistics)[0])
+    if isinstance(law, Law):
+        data = data.with_fitted_offset(law).coarsened(k, law._as_batch().orders)
+    return float(observed_statistics(data, law, statistics)[0])

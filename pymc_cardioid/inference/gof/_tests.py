@@ -1,16 +1,22 @@
 """Bootstrap tests of a family, of one distribution, and of uniformity."""
 
+from collections.abc import Callable
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
-from ...distribution._laws import Law, check_distribution, uniform_law
+from ...distribution._general import AnyLaw, GeneralLaw
+from ...distribution._laws import uniform_law
+from ...distribution._mixture import check_any_law
 from ...inputs._arguments import warn
-from ...inputs._types import OrderLike, Seed, Workers
-from ...model._model import FixedModel, Model
+from ...inputs._types import Foreign, OrderLike, Seed, Workers
+from ...model._model import AnyLawModel, FixedModel, Model
 from ...model._validate import check_model
 from ...results._gof import GofResult
+from .._bootstrap import check_unbinned_points
 from .._fit import fit_model, warn_about, warn_if_lopsided
 from ._run import TestOptions, run_tests
 
@@ -34,7 +40,8 @@ def gof_test(
     x: ArrayLike | Counts,
     k: OrderLike | None = None,
     *,
-    null: Law | None = None,
+    null: AnyLaw | Foreign | None = None,
+    refit: Callable[[np.ndarray], Foreign] | None = None,
     weight: str = "ad",
     directions: str | ArrayLike = "auto",
     method: str = "ml",
@@ -47,7 +54,7 @@ def gof_test(
     progressbar: bool = True,
     binned: bool | str = "auto",
 ) -> GofResult:
-    """Test whether a sample comes from a cardioid, by the parametric bootstrap.
+    """Test whether a sample comes from a cardioid or another model, by the parametric bootstrap.
 
     Parameters
     ----------
@@ -55,8 +62,13 @@ def gof_test(
         Unit vectors, one in each row, or counts in cells.
     k : int or tuple of int, optional
         Test the family of this order, or the series of these. Each resample is fitted again.
-    null : FrozenCardioid or FrozenSeries, optional
-        Test this one distribution instead. Give either `k` or `null`.
+    null : distribution, optional
+        Test this one distribution instead. For points it may be any frozen distribution with
+        ``rvs(size=, random_state=)``, such as a `mixture` or SciPy's ``vonmises_fisher``.
+    refit : callable, optional
+        Test any family for points instead. ``refit(sample)`` returns the distribution that it fits
+        to an array of unit vectors. It is called on `x` and on every resample, from several threads
+        at once unless ``workers=1``. Give just one of `k`, `null` and `refit`.
     weight : {"ad", "cvm"}
         Anderson-Darling, which stresses the tails, or Cramér-von Mises.
     directions : {"auto", "sample", "uniform", "model"} or array_like
@@ -93,6 +105,11 @@ def gof_test(
         With ``statistic``, ``pvalue``, ``null_distribution``, ``fit``, and the percentile regions
         ``rho_interval()`` and ``mu_cap()``.
 
+    Raises
+    ------
+    Exception
+        Whatever `refit` raises on a resample, with the number of that resample.
+
     Warns
     -----
     UserWarning
@@ -127,22 +144,41 @@ def gof_test(
     >>> pc.gof_test(x, k=1, rng=1).pvalue < 0.01, pc.gof_test(x, k=2, rng=1).pvalue < 0.05
     (True, False)
     """
+    if k is None and null is None and refit is None:
+        raise ValueError(
+            "Give k= to test the cardioids of that order, or null= to test one distribution, or "
+            "refit= to test any other family."
+        )
+    has_estimator = k is not None or mu is not None or sign is not None or method != "ml"
     model: Model
-    if null is None:
-        if k is None:
+    if refit is not None:
+        if has_estimator or null is not None or not callable(refit):
             raise ValueError(
-                "Give k= to test the cardioids of that order, or null= to test one distribution."
+                "refit= is a function that does all the fitting, such as the .refit of "
+                "pc.fit_mixture. Leave out k, null, method, mu and sign, or leave out refit."
             )
-        checked = check_data(x, mu=mu, directions=directions)
-        model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
-    else:
-        if k is not None or mu is not None or sign is not None or method != "ml":
+        checked = check_data(x, min_rows=2, directions=directions)
+        points = check_unbinned_points(checked.data, binned, "refit=")
+        model = AnyLawModel.fitted_by(refit, points.x[0])
+        binned = False
+    elif null is not None:
+        if has_estimator:
             raise ValueError(
                 "null= is one distribution, and nothing is fitted. "
                 "Leave out k, method, mu and sign, or leave out null."
             )
-        model = FixedModel(check_distribution(null, "null"))
-        checked = check_data(x, null.d, min_rows=2, directions=directions)
+        law = check_any_law(null, "null")
+        checked = check_data(x, law.d, min_rows=2, directions=directions)
+        if isinstance(law, GeneralLaw):
+            check_unbinned_points(checked.data, binned, "This kind of null")
+            model = AnyLawModel(law)
+            binned = False
+        else:
+            model = FixedModel(law)
+    else:
+        assert k is not None
+        checked = check_data(x, mu=mu, directions=directions)
+        model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
     options = TestOptions(
         weights=[weight],
         directions=[checked.directions],

@@ -86,7 +86,8 @@ def check_statistics(
     count = default_direction_count(k, d) if n_directions is None else n_directions
     count = check_integer(count, "n_directions", 1, limit)
     # A stream of their own keeps the resamples the same for every choice of directions.
-    rng = np.random.default_rng(rng.integers(2**63))
+    seed = int(rng.integers(2**63))
+    rng = np.random.default_rng(seed)
     if needs_even_directions:
         vectors = quasi_uniform_directions(count, d, rng)
     elif kinds == ["given"]:
@@ -102,5 +103,5 @@ def check_statistics(
     if centers is not None:
         return CellStatistics(names=names, directions=vectors, centers=centers, groups=groups)
     return PointStatistics(
-        names, vectors, allow_closed_form=needs_even_directions and n_directions is None
+        names, vectors, allow_closed_form=needs_even_directions and n_directions is None, seed=seed
     )
