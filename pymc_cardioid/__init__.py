@@ -13,6 +13,7 @@ from .datasets._comets import load_comets
 from .distribution._approximations import approximate_vmf, approximate_watson
 from .distribution._frozen import FrozenCardioid
 from .distribution._laws import spherical_cardioid
+from .distribution._log_series import FrozenLogSeries
 from .distribution._mixture import FrozenMixture, mixture
 from .distribution._projected import ProjectedCardioid, ProjectedSeries
 from .distribution._series import FrozenSeries
@@ -20,6 +21,7 @@ from .distribution._von_mises_fisher import FrozenVonMisesFisher
 from .inference._ensembles import bootstrap_fit
 from .inference._fit import fit
 from .inference._mixture import MixtureFitResult, fit_mixture
+from .inference._regression import regress
 from .inference.gof._compare import compare_orders
 from .inference.gof._statistic import gof_statistic
 from .inference.gof._tests import gof_test, uniformity_test
@@ -35,7 +37,8 @@ from .results._gof import GofResult
 from .results._groups import GroupComparison
 from .results._posterior_gof import PosteriorGofResult
 from .results._predictive import PredictiveCheck
-from .results._series_fit import SeriesFitResult
+from .results._regression import RegressionResult
+from .results._series_fit import SeriesFitResult, SmoothFitResult
 from .sphere._caps import Cap, Peak
 from .sphere._coordinates import (
     from_angles,
@@ -55,18 +58,21 @@ if _typing.TYPE_CHECKING:
         UniformSphere,
         VonMisesFisher,
     )
+    from .bayes.distributions._log_series import LogSeries
     from .bayes.distributions._models import cardioid_model
     from .bayes.distributions._positive import positive_series
+    from .bayes.distributions._regression_model import regression_model
     from .bayes.distributions._series import CardioidSeries
     from .bayes.distributions._transform import sphere_transform
     from .bayes.posterior._gof_test import posterior_gof_test
     from .bayes.posterior._membership import membership
+    from .bayes.posterior._predict import predict
     from .bayes.posterior._predictive_check import posterior_predictive_check
     from .bayes.posterior._projection import project
     from .bayes.posterior._summaries import align, credible_cap
     from .bayes.sampling._mode_jump import ModeJump
     from .bayes.sampling._sample import sample
-    from .plots._curves import plot_curves
+    from .plots._curves import plot_curves, plot_surface
     from .plots._dates import plot_dates
     from .plots._directions import plot_directions
     from .plots._fit_checks import plot_misfit, plot_null_distribution, plot_projected_ecdf
@@ -85,6 +91,10 @@ _LAZY_MODULES = {
     "cardioid_model": "bayes.distributions._models",
     "credible_cap": "bayes.posterior._summaries",
     "membership": "bayes.posterior._membership",
+    "predict": "bayes.posterior._predict",
+    "LogSeries": "bayes.distributions._log_series",
+    "regression_model": "bayes.distributions._regression_model",
+    "plot_surface": "plots._curves",
     "plot_curves": "plots._curves",
     "plot_dates": "plots._dates",
     "plot_directions": "plots._directions",
@@ -112,6 +122,7 @@ __all__ = [
     "Ensemble",
     "FitResult",
     "FrozenCardioid",
+    "FrozenLogSeries",
     "FrozenMixture",
     "FrozenSeries",
     "FrozenVonMisesFisher",
@@ -119,6 +130,7 @@ __all__ = [
     "GroupComparison",
     "Interval",
     "LikelihoodRatioResult",
+    "LogSeries",
     "MixtureFitResult",
     "ModeJump",
     "Peak",
@@ -126,7 +138,9 @@ __all__ = [
     "PredictiveCheck",
     "ProjectedCardioid",
     "ProjectedSeries",
+    "RegressionResult",
     "SeriesFitResult",
+    "SmoothFitResult",
     "SphericalCardioid",
     "UniformSphere",
     "VonMisesFisher",
@@ -160,10 +174,14 @@ __all__ = [
     "plot_null_distribution",
     "plot_posterior_direction",
     "plot_projected_ecdf",
+    "plot_surface",
     "positive_series",
     "posterior_gof_test",
     "posterior_predictive_check",
+    "predict",
     "project",
+    "regress",
+    "regression_model",
     "relative_efficiency",
     "sample",
     "sphere_transform",

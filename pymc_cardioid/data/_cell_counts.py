@@ -156,10 +156,20 @@ class CellCounts(Observations):
         assert self._cluster_table
         return self._cluster_table.totals(means)
 
+    def with_quadrature(self) -> Self:
+        assert isinstance(self.cells, Cells)
+        return replace(self, cells=self.cells.with_quadrature())
+
     def with_fitted_offset(self, law: Law) -> Self:
         if not self.regressors:
             return self
-        fit = self._fit_effects(self._weights_before_effects(law._as_batch()))
+        return self.with_offset_beside(self._weights_before_effects(law._as_batch())[0])
+
+    def with_offset_beside(self, weights: np.ndarray) -> Self:
+        """Return the counts with the effects that fit best beside these weights of the cells."""
+        if not self.regressors:
+            return self
+        fit = self._fit_effects(weights[None])
         offset_effects = self.regressors.offset_effects + fit.effects[0]
         fitted = self.with_exposure_times(fit.multipliers[0])
         fitted.regressors = self.regressors._replace(offset_effects=offset_effects)

@@ -9,13 +9,17 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._storage import record
+from ..distribution._log_linear import CellQuadrature
 from ..inputs._limits import MAX_CELL_MEANS, MAX_ORDER_ON_PIXELS
 from ..sphere._grids import Arcs, Detectors, Grid, Pixels, Tiling, centers_of, ring_to_nested
 from ..sphere._harmonics import Orders, count_harmonics, order_slices
 from ._design import CellGroups, Design, group_neighbours, resolving_size
-from ._subcells import Subcells, subdivide
+from ._subcells import CellNodes, Subcells, subdivide
 
 _SUBCELLS_AT_ONCE = 2**16
+
+# For the log link. It is a little under 1,024, so that the cells of single events stay whole.
+_NODES_PER_TURN = 1020
 
 Value = TypeVar("Value")
 
@@ -27,6 +31,30 @@ def _argsort_keys(keys: np.ndarray, grid: Grid) -> np.ndarray:
     places = np.full(12 * grid.nside**2, -1)  # A map's keys are distinct, so they need no sort.
     places[keys] = np.arange(len(keys))
     return places[places >= 0]
+
+
+def mean_harmonics(subcells: Subcells, size: int, orders: Orders) -> np.ndarray:
+    """Return each harmonic's exposure-weighted mean in so many cells, as (harmonics, cells)."""
+    d = subcells.centroids.shape[1] - 1
+    count = sum(count_harmonics(k, d) for k in orders)
+    if d == 2 and max(orders) > MAX_ORDER_ON_PIXELS:
+        raise ValueError(
+            f"Counts on S^2 have a limit of order {MAX_ORDER_ON_PIXELS}; got {max(orders)}. "
+            "Use a lower order."
+        )
+    if count * size > MAX_CELL_MEANS:
+        raise ValueError(
+            f"{size:,} cells times {count} harmonics is over the limit of {MAX_CELL_MEANS:,}. "
+            "Add up neighbouring cells first, or use a lower order."
+        )
+    means = np.empty((count, size))
+    step = max(_SUBCELLS_AT_ONCE * size // len(subcells.weights), 1)
+    for first in range(0, size, step):
+        cells = slice(first, first + step)
+        part = subcells.take(cells)
+        for k, span in order_slices(orders, d).items():
+            means[span, cells] = part.means(k)
+    return means
 
 
 @record("dates")
@@ -56,6 +84,7 @@ class Cells:
     finest_order: float = math.inf  # above which cells of our own choosing blur the events
     dates: Dates | None = None
     period: str | None = None  # of events in time
+    has_quadrature: bool = False  # whether designs have nodes within the cells, for the log link
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -110,6 +139,30 @@ class Cells:
             self._cache[key] = compute()
         return self._cache[key]
 
+    def with_quadrature(self) -> "Cells":
+        """Return the same cells, ready for a log-linear model."""
+        if self.has_quadrature:
+            return self
+        return self.cached("quadrature", lambda: replace(self, has_quadrature=True))
+
+    @cached_property
+    def nodes(self) -> CellNodes:
+        """The nodes of the log link. Arcs that repeat in other turns or rows share theirs."""
+        grid = self.grid
+        copies = None
+        if isinstance(self.exposure, Subcells):
+            return CellNodes(self.exposure, copies)
+        if isinstance(grid, Arcs):
+            keys = (grid.starts % math.tau).round(9) + 1j * grid.sizes.round(12)
+            _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+            if len(firsts) < len(keys):
+                grid = grid.take(firsts)
+                copies = numbers
+        small, parts = subdivide(grid, is_even=False, per_turn=_NODES_PER_TURN)
+        return CellNodes(
+            Subcells(centers_of(small), small.angle_variances, small.sizes, parts), copies
+        )
+
     def take(self, rows: np.ndarray) -> "Cells":
         """Return the same cells in another order."""
         exposure = self.exposure
@@ -135,7 +188,8 @@ class Cells:
         design = self._cache.get("design")
         if design is None or design.orders != orders:
             design = self._cache["design"] = None  # This frees the old one's memory first.
-            design = self._cache["design"] = self._new_design(orders, self._mean_harmonics(orders))
+            means = mean_harmonics(self._subcells(), len(self.shares), orders)
+            design = self._cache["design"] = self._new_design(orders, means)
         return design
 
     def merged(self, k: int, orders: Orders) -> tuple[np.ndarray | None, Design]:
@@ -149,13 +203,23 @@ class Cells:
         groups = self.cached(size, lambda: group_neighbours(self.centers, size))
         return groups, self.cached((size, orders), lambda: self.design(orders).merged(groups))
 
-    def _new_design(self, orders: Orders, mean_harmonics: np.ndarray) -> Design:
+    def _new_design(self, orders: Orders, means: np.ndarray) -> Design:
         """Return the design of the cells' mean harmonics, which are centred in place."""
-        mean = mean_harmonics @ self.shares
-        mean_harmonics -= mean[:, None]
+        mean = means @ self.shares
+        means -= mean[:, None]
         return Design(
-            orders, centers=self.centers, shares=self.shares, mean=mean, deviations=mean_harmonics
+            orders,
+            centers=self.centers,
+            shares=self.shares,
+            mean=mean,
+            deviations=means,
+            quadrature=self._quadrature(orders) if self.has_quadrature and orders else None,
         )
+
+    def _quadrature(self, orders: Orders) -> CellQuadrature:
+        """Return the rule for the harmonics of these orders."""
+        apart = self.nodes.subcells._replace(parts=None)
+        return self.nodes.quadrature(mean_harmonics(apart, len(apart.weights), orders))
 
     def _subcells(self) -> Subcells:
         """Return the subcells over which the harmonics are averaged."""
@@ -164,31 +228,6 @@ class Cells:
         small, parts = subdivide(self.grid, is_even=True)
         centroids = self.centers if parts is None else centers_of(small)
         return Subcells(centroids, small.angle_variances, small.sizes, parts)
-
-    def _mean_harmonics(self, orders: Orders) -> np.ndarray:
-        """Return each harmonic's exposure-weighted mean in each cell, as (harmonics, cells)."""
-        d = self.grid.d
-        size = len(self.shares)
-        count = sum(count_harmonics(k, d) for k in orders)
-        if d == 2 and max(orders) > MAX_ORDER_ON_PIXELS:
-            raise ValueError(
-                f"Counts on S^2 have a limit of order {MAX_ORDER_ON_PIXELS}; got {max(orders)}. "
-                "Use a lower order."
-            )
-        if count * size > MAX_CELL_MEANS:
-            raise ValueError(
-                f"{size:,} cells times {count} harmonics is over the limit of {MAX_CELL_MEANS:,}. "
-                "Add up neighbouring cells first, or use a lower order."
-            )
-        means = np.empty((count, size))
-        subcells = self._subcells()
-        step = max(_SUBCELLS_AT_ONCE * size // len(subcells.weights), 1)
-        for first in range(0, size, step):
-            cells = slice(first, first + step)
-            part = subcells.take(cells)
-            for k, span in order_slices(orders, d).items():
-                means[span, cells] = part.means(k)
-        return means
 
 
 def canonical_order(counts: np.ndarray, cells: Cells) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._storage import Stored
 from ..covariates._regressors import Covariates, names_involved
-from ..distribution._laws import FittedLaw, Law, check_distribution, uniform_law
+from ..distribution._laws import FittedLaw, Law, check_distribution, link_of, uniform_law
 from ..inputs._arguments import check_flag, check_integer, check_order, check_rng
 from ..inputs._cell_values import unpack_rows
 from ..inputs._directions import as_sample
@@ -528,7 +528,7 @@ class Counts(Stored):
 
         Parameters
         ----------
-        dist : FitResult, SeriesFitResult, FrozenCardioid or FrozenSeries, optional
+        dist : result of `fit`, FrozenCardioid, FrozenSeries or FrozenLogSeries, optional
             A fit brings its own effects of the covariates. Beside a law, the effects that fit
             these counts are used. The default is the uniform law.
 
@@ -555,7 +555,7 @@ class Counts(Stored):
 
         Parameters
         ----------
-        dist : FitResult, SeriesFitResult, FrozenCardioid or FrozenSeries
+        dist : result of `fit`, FrozenCardioid, FrozenSeries or FrozenLogSeries
             A fit brings its own effects of the covariates. Beside a law, the effects that fit
             these counts are used.
         n : int, optional
@@ -637,8 +637,9 @@ class Counts(Stored):
     def _under(self, dist: Law | FittedLaw) -> tuple[CellCounts, Law]:
         """Return the counts with the effects of a fit or a law as a fixed offset, and that law."""
         law = check_distribution(dist, "dist", self.d, takes_fit=True)
+        data = self._observations.with_quadrature() if link_of(law) == "log" else self._observations
         if isinstance(dist, Law):
-            return replace(self._observations.with_fitted_offset(law), regressors=None), law
+            return replace(data.with_fitted_offset(law), regressors=None), law
         multiplier = None
         names = self._covariates.names if self._covariates else ()
         effects = dist._effects
@@ -660,4 +661,4 @@ class Counts(Stored):
             multiplier = self._covariates.exposure_multiplier(
                 effects.names, effects.values, effects.separation_direction
             )
-        return replace(self._observations, regressors=None, exposure_multiplier=multiplier), law
+        return replace(data, regressors=None, exposure_multiplier=multiplier), law

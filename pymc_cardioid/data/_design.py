@@ -7,10 +7,12 @@ With the density ``1 + beta @ Y(x)``, a cell's probability is proportional to it
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._storage import record
-from ..compute._linear_algebra import TINY, lengths
+from ..compute._linear_algebra import TINY, lengths, summing_matrix
 from ..distribution._batches import LawBatch
+from ..distribution._log_linear import CellQuadrature
 from ..sphere._grids import Tiling
 from ..sphere._harmonics import Orders, order_slices
 
@@ -31,6 +33,10 @@ class Design(NamedTuple):
         The mean of A, weighted by the shares.
     deviations : ndarray, shape (harmonics, cells)
         A less that mean.
+    quadrature : CellQuadrature or None
+        Nodes within the cells, for the log link.
+    are_points : bool
+        Whether the rows are the points of a sample from the whole sphere, and no cells.
     """
 
     orders: Orders
@@ -38,6 +44,8 @@ class Design(NamedTuple):
     shares: np.ndarray
     mean: np.ndarray
     deviations: np.ndarray
+    quadrature: CellQuadrature | None = None
+    are_points: bool = False
 
     def design(self, orders: Orders) -> "Design":
         """Return this design, which was made with all the orders that it will be asked for."""
@@ -49,7 +57,15 @@ class Design(NamedTuple):
             return self
         slices = order_slices(self.orders, self.centers.shape[1] - 1)
         rows = np.r_[(slice(0, 0), *(slices[k] for k in orders))]
-        return self._replace(orders=orders, mean=self.mean[rows], deviations=self.deviations[rows])
+        quadrature = self.quadrature
+        if quadrature:
+            quadrature = quadrature._replace(harmonics=quadrature.harmonics[rows])
+        return self._replace(
+            orders=orders,
+            mean=self.mean[rows],
+            deviations=self.deviations[rows],
+            quadrature=quadrature,
+        )
 
     def probabilities(self, laws: LawBatch) -> np.ndarray:
         """Return the probability of each cell under each law, as (laws, cells)."""
@@ -76,9 +92,15 @@ class Design(NamedTuple):
         """Return the design of groups of cells, which is exact for their summed counts."""
         centers = self.group_means(self.centers.T, groups).T
         centers = centers / np.maximum(lengths(centers), TINY)[:, None]
+        shares = np.bincount(groups, self.shares)
+        quadrature = self.quadrature
+        if quadrature:
+            within = sparse.diags_array(self.shares / np.maximum(shares, TINY)[groups])
+            quadrature = quadrature.merged(summing_matrix(groups).T @ within)
         return self._replace(
             centers=np.ascontiguousarray(centers),
-            shares=np.bincount(groups, self.shares),
+            shares=shares,
+            quadrature=quadrature,
             deviations=self.group_means(self.deviations, groups),
         )
 

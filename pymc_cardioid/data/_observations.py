@@ -122,6 +122,10 @@ class Observations(ABC):
         """Return each cluster's part of the counts, and of these means of the rows."""
         raise NotImplementedError
 
+    @abstractmethod
+    def with_quadrature(self) -> Self:
+        """Return the same rows, ready for a log-linear model."""
+
     def with_fitted_offset(self, law: Law) -> Self:
         """Return the same rows, with the effects that fit best beside a law as their offset."""
         return self

@@ -1,14 +1,15 @@
 """Unit vectors, seen evenly over the whole sphere."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._storage import record
+from ..distribution._any_law import AnyLaw
 from ..distribution._batches import LawBatch
-from ..distribution._general import AnyLaw
 from ..distribution._laws import Law
+from ..distribution._log_linear import CellQuadrature
 from ..inputs._directions import warn_about_ties
 from ..sphere._extremes import uniform_nodes
 from ..sphere._harmonics import Orders, count_harmonics, harmonics
@@ -30,6 +31,7 @@ class Points(Observations):
     """Samples of unit vectors, with the shape (samples, n, d + 1)."""
 
     x: np.ndarray
+    can_be_binned: bool = True
 
     def __post_init__(self) -> None:
         self.n = self.x.shape[1]
@@ -48,7 +50,12 @@ class Points(Observations):
         shares = np.full(len(nodes), 1 / len(nodes))
         mean = values @ shares
         return Design(
-            orders, centers=nodes, shares=shares, mean=mean, deviations=values - mean[:, None]
+            orders,
+            centers=nodes,
+            shares=shares,
+            mean=mean,
+            deviations=values - mean[:, None],
+            quadrature=CellQuadrature(values),
         )
 
     def loglik_ratios(self, laws: LawBatch) -> np.ndarray:
@@ -65,10 +72,22 @@ class Points(Observations):
     def as_counts(self, orders: Orders) -> CellCounts:
         (deviations,), mean = self.harmonics(orders)
         shares = np.full(self.n, 1 / self.n)
-        design = Design(orders, centers=self.x[0], shares=shares, mean=mean, deviations=deviations)
+        design = Design(
+            orders,
+            centers=self.x[0],
+            shares=shares,
+            mean=mean,
+            deviations=deviations,
+            are_points=True,
+        )
         return CellCounts(np.ones((1, self.n)), design)
 
+    def with_quadrature(self) -> Self:
+        return replace(self, can_be_binned=False)
+
     def binned(self, k: int, obstacle: str | None, *, insist: bool) -> Observations:
+        if not self.can_be_binned:
+            obstacle = "its cells would blur a log-linear pattern"
         if obstacle and insist:
             raise ValueError(f"binned=True is not possible here: {obstacle}. Pass binned='auto'.")
         if obstacle:

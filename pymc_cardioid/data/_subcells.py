@@ -9,9 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._storage import record
 from ..compute._linear_algebra import lengths
+from ..distribution._log_linear import CellQuadrature
 from ..sphere._grids import Arcs, Detectors, Grid, centers_of
 from ..sphere._harmonics import harmonics
 
@@ -63,13 +65,32 @@ class Subcells(NamedTuple):
         return means if self.parts is None else self.totals(means) / self.totals()
 
 
-def subdivide(grid: Grid, *, is_even: bool) -> tuple[Grid, np.ndarray | None]:
+class CellNodes(NamedTuple):
+    """Subcells so small that a log-linear density is nearly constant in each."""
+
+    subcells: Subcells  # of the distinct cells
+    copies: np.ndarray | None  # the number of each cell among those, if some repeat
+
+    def quadrature(self, values: np.ndarray) -> CellQuadrature:
+        """Return the rule for functions that have these values, as (functions, subcells)."""
+        subcells = self.subcells
+        parts = subcells.parts
+        if parts is None or len(parts) == len(subcells.weights):
+            return CellQuadrature(values, copies=self.copies)
+        shares = subcells.weights / np.repeat(subcells.totals(), parts)
+        entries = shares, np.arange(len(shares)), np.r_[0, parts.cumsum()]
+        return CellQuadrature(values, to_cells=sparse.csr_array(entries), copies=self.copies)
+
+
+def subdivide(
+    grid: Grid, *, is_even: bool, per_turn: float = _SUBCELLS_PER_TURN
+) -> tuple[Grid, np.ndarray | None]:
     """Return the subcells, and how many each cell has, or None if the cells are small enough.
 
-    `is_even` says that the exposure is constant within each cell.
+    `is_even` says that an arc needs no parts, since its exposure is constant and its model linear.
     """
     if isinstance(grid, Arcs):
-        width = max(2 * np.pi / _SUBCELLS_PER_TURN, grid.sizes.sum() / _BUDGET)
+        width = max(2 * np.pi / per_turn, grid.sizes.sum() / _BUDGET)
         parts = np.ceil(grid.sizes / width).astype(int)
         return (grid, None) if is_even else (grid.split(parts), parts)
     if isinstance(grid, Detectors) or grid.nside >= _SUBCELL_NSIDE:

@@ -29,17 +29,19 @@ def check_data(
     mu: ArrayLike | None = None,
     directions: str | ArrayLike | None = None,
     gamma: ArrayLike | None = None,
+    link: str = "identity",
 ) -> CheckedInput:
     """Validate points or counts, which must lie on S^d if `d` is given.
 
-    The other vectors are unpacked with them, so that all must share a frame and its labels.
+    The other vectors are unpacked with them, so that all must share a frame and its labels. The
+    data are made ready for models with this `link`.
     """
     if isinstance(x, Counts):
         if d not in (None, x.d):
             raise ValueError(f"The counts lie on S^{x.d}, and the law on S^{d}. They must agree.")
-        return CheckedInput(
-            x._canonical, *unpack_vectors(mu=mu, directions=directions, gamma=gamma)
-        )
-    points, *others = unpack_vectors(x=x, mu=mu, directions=directions, gamma=gamma)
-    sample = as_sample(points, d=d, min_rows=min_rows)
-    return CheckedInput(Points(sample[None]), *others)
+        data: Observations = x._canonical
+        others = list(unpack_vectors(mu=mu, directions=directions, gamma=gamma))
+    else:
+        points, *others = unpack_vectors(x=x, mu=mu, directions=directions, gamma=gamma)
+        data = Points(as_sample(points, d=d, min_rows=min_rows)[None])
+    return CheckedInput(data.with_quadrature() if link == "log" else data, *others)

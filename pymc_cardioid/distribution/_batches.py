@@ -1,8 +1,8 @@
 """Many laws of one family, as a bootstrap fits them: one for each resample.
 
 A batch is all that data, likelihoods and statistics know of a law. So the link between the
-coefficients and the density, which here is ``1 + beta @ Y(x)``, is written only in this module and
-in the optimisers.
+coefficients and the density is written only in this module and in the optimisers. The identity link
+has the density ``1 + beta @ Y(x)``, and the log link has ``exp(beta @ Y(x))``, normalised.
 """
 
 from abc import ABC, abstractmethod
@@ -11,8 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..sphere._harmonics import Orders, count_harmonics, harmonics, order_slices
+from ..sphere._harmonics import Orders, harmonics, in_layout_of, order_slices
 from ..sphere._polynomials import gegenbauer
+from ._log_linear import CellQuadrature, log_normalizers
 
 
 class CellHarmonics(Protocol):
@@ -30,9 +31,17 @@ class CellHarmonics(Protocol):
     def deviations(self) -> np.ndarray:
         """Each cell's mean of Y less `mean`, with the shape (harmonics, cells)."""
 
+    @property
+    def shares(self) -> np.ndarray:
+        """Each cell's probability under uniformity."""
+
+    @property
+    def quadrature(self) -> CellQuadrature | None:
+        """Nodes within the cells, which only the log link needs."""
+
 
 class LawBatch(ABC):
-    """Laws whose density, over the uniform density, is ``1 + beta @ Y(x)``."""
+    """Laws whose density is a function of ``beta @ Y(x)``."""
 
     @property
     @abstractmethod
@@ -49,22 +58,46 @@ class LawBatch(ABC):
         """Return beta in the layout of `orders`, as (laws, harmonics)."""
 
     @abstractmethod
-    def amplitudes(self, x: np.ndarray) -> np.ndarray:
-        """Return each order's term of the density, as (laws, orders, points).
+    def log_density_ratios(self, x: np.ndarray) -> np.ndarray:
+        """Return the log of each density over the uniform density at `x`, as (laws, points).
 
         `x` has the shape (points, d + 1), or (laws, points, d + 1) if each law has its own points.
         """
 
+    @abstractmethod
+    def mean_density_ratios(self, cells: CellHarmonics) -> np.ndarray:
+        """Return the mean of each density over the uniform one, weighted by the exposure."""
+
+    @abstractmethod
+    def relative_rates(self, cells: CellHarmonics) -> np.ndarray:
+        """Return each cell's probability over its uniform probability, as (laws, cells)."""
+
+    @abstractmethod
+    def rate_derivatives(self, cells: CellHarmonics, jacobian: np.ndarray) -> np.ndarray:
+        """Return the derivatives of one law's `relative_rates`, as (parameters, cells).
+
+        `jacobian` has the derivatives of beta in those parameters, as (parameters, harmonics).
+        """
+
+
+class LinearBatch(LawBatch):
+    """Laws whose density, over the uniform density, is ``1 + beta @ Y(x)``."""
+
+    @abstractmethod
+    def amplitudes(self, x: np.ndarray) -> np.ndarray:
+        """Return each order's term of the density at `x`, as (laws, orders, points)."""
+
     def log_density_ratios(self, x: np.ndarray) -> np.ndarray:
-        """Return the log of each density over the uniform density at `x`, as (laws, points)."""
         with np.errstate(divide="ignore"):
             return np.log1p(np.maximum(self.amplitudes(x).sum(axis=1), -1))
 
-    def relative_rates(self, cells: CellHarmonics) -> np.ndarray:
-        """Return each cell's probability over its probability under uniformity, as (laws, cells).
+    def mean_density_ratios(self, cells: CellHarmonics) -> np.ndarray:
+        return 1 + self.coefficients(cells.orders) @ cells.mean
 
-        With A the mean of Y in a cell, and a its mean over all the cells, that ratio is
-        ``(1 + beta @ A) / (1 + beta @ a)``. Rounding can leave it a little under 0.
+    def relative_rates(self, cells: CellHarmonics) -> np.ndarray:
+        """With A the mean of Y in a cell, and a its mean over all the cells, this is a ratio.
+
+        It is ``(1 + beta @ A) / (1 + beta @ a)``. Rounding can leave it a little under 0.
         """
         beta = self.coefficients(cells.orders)
         rates = (beta / (1 + beta @ cells.mean)[:, None]) @ cells.deviations
@@ -72,28 +105,14 @@ class LawBatch(ABC):
         return rates
 
     def rate_derivatives(self, cells: CellHarmonics, jacobian: np.ndarray) -> np.ndarray:
-        """Return the derivatives of one law's `relative_rates`, as (parameters, cells).
-
-        `jacobian` has the derivatives of beta in those parameters, as (parameters, harmonics).
-        """
         (beta,) = self.coefficients(cells.orders)
         scale = 1 / (1 + beta @ cells.mean)
         of_scaled_beta = scale * (jacobian - scale * np.outer(jacobian @ cells.mean, beta))
         return of_scaled_beta @ cells.deviations
 
 
-def in_layout_of(orders: Orders, coefficients: np.ndarray, own: Orders, d: int) -> np.ndarray:
-    """Lay out rows of coefficients of the orders `own` for other orders, with 0 for a new one."""
-    result = np.zeros((len(coefficients), sum(count_harmonics(k, d) for k in orders)))
-    sources = order_slices(own, d)
-    for k, target in order_slices(orders, d).items():
-        if k in sources:
-            result[:, target] = coefficients[:, sources[k]]
-    return result
-
-
 @dataclass(frozen=True, eq=False)
-class CardioidBatch(LawBatch):
+class CardioidBatch(LinearBatch):
     """Cardioids of one order, for which ``beta = rho * Y(mu)``."""
 
     mu: np.ndarray  # (laws, d + 1)
@@ -122,7 +141,7 @@ class CardioidBatch(LawBatch):
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesBatch(LawBatch):
+class SeriesBatch(LinearBatch):
     """Series of the same orders."""
 
     beta: np.ndarray  # (laws, harmonics)
@@ -146,3 +165,50 @@ class SeriesBatch(LawBatch):
             for k, of_order in order_slices(self.k, self.d).items()
         ]
         return np.concatenate(terms, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class LogSeriesBatch(LawBatch):
+    """Laws of the same orders, whose density is proportional to ``exp(beta @ Y(x))``."""
+
+    beta: np.ndarray  # (laws, harmonics)
+    k: Orders
+    d: int
+
+    @property
+    def orders(self) -> Orders:
+        return self.k
+
+    @property
+    def parameters(self) -> tuple[np.ndarray, ...]:
+        return (self.beta,)
+
+    def coefficients(self, orders: Orders) -> np.ndarray:
+        return in_layout_of(orders, self.beta, self.k, self.d)
+
+    def log_density_ratios(self, x: np.ndarray) -> np.ndarray:
+        predictors = SeriesBatch(self.beta, self.k, self.d).amplitudes(x).sum(axis=1)
+        return predictors - log_normalizers(self.beta, self.k, self.d)[:, None]
+
+    def mean_density_ratios(self, cells: CellHarmonics) -> np.ndarray:
+        rates, log_scales = self._scaled_rates(cells)
+        return (
+            rates @ cells.shares * np.exp(log_scales - log_normalizers(self.beta, self.k, self.d))
+        )
+
+    def relative_rates(self, cells: CellHarmonics) -> np.ndarray:
+        rates, _ = self._scaled_rates(cells)
+        return rates / (rates @ cells.shares)[:, None]
+
+    def rate_derivatives(self, cells: CellHarmonics, jacobian: np.ndarray) -> np.ndarray:
+        assert cells.quadrature
+        rates, means = cells.quadrature.rates_and_means(self.coefficients(cells.orders)[0])
+        rates = rates / (rates @ cells.shares)
+        return jacobian @ (means - (means @ (rates * cells.shares))[:, None]) * rates
+
+    def _scaled_rates(self, cells: CellHarmonics) -> tuple[np.ndarray, np.ndarray]:
+        """Return `CellQuadrature.rates` of each law. Copies of one law are computed once."""
+        assert cells.quadrature, "The data must come from with_quadrature()"
+        beta, copies = np.unique(self.coefficients(cells.orders), axis=0, return_inverse=True)
+        rates, log_scales = map(np.array, zip(*map(cells.quadrature.rates, beta), strict=True))
+        return rates[copies.ravel()], log_scales[copies.ravel()]

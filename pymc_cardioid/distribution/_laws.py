@@ -14,9 +14,10 @@ from ..sphere._caps import format_direction
 from ..sphere._extremes import find_minima
 from ..sphere._harmonics import Orders
 from ._frozen import FrozenCardioid
+from ._log_series import FrozenLogSeries
 from ._series import FrozenSeries, series_of_cardioids
 
-Law = FrozenCardioid | FrozenSeries
+Law = FrozenCardioid | FrozenSeries | FrozenLogSeries
 
 
 class FittedLaw(Protocol):
@@ -142,3 +143,8 @@ def check_distribution(
 def highest_order(law: Law) -> int:
     """Return the highest order of a cardioid or a series."""
     return int(np.max(law.k))
+
+
+def link_of(law: object) -> str:
+    """Return "log" for a log-linear law, and "identity" for anything else."""
+    return "log" if isinstance(law, FrozenLogSeries) else "identity"

@@ -1,9 +1,8 @@
-"""Finite mixtures of laws on one sphere, and the validation of a law of any kind."""
+"""Finite mixtures of laws on one sphere."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,31 +12,8 @@ from .._storage import Stored
 from ..inputs._directions import as_directions
 from ..inputs._reals import as_reals, refuse
 from ..inputs._types import Foreign
-from ._general import AnyLaw, ForeignLaw, GeneralLaw, exact_amplitudes, foreign_draws
-from ._laws import FittedLaw
-from ._von_mises_fisher import MAX_VMF_DIMENSION, FrozenVonMisesFisher
-
-
-def check_any_law(dist: Foreign, name: str, *, takes_fit: bool = False) -> AnyLaw:
-    """Return one of our laws, or a wrapper of anything that has ``rvs``.
-
-    With `takes_fit`, the result of a fit gives its law.
-    """
-    if takes_fit and isinstance(dist, Stored) and hasattr(dist, "loglik"):
-        dist = cast(FittedLaw, dist).distribution
-    if isinstance(dist, AnyLaw):
-        return dist
-    is_frozen = not isinstance(dist, type) and not type(dist).__name__.endswith("_gen")
-    if not (is_frozen and callable(getattr(dist, "rvs", None))):
-        raise TypeError(
-            f"{name} must be a frozen distribution with an rvs method, such as one from "
-            "pc.spherical_cardioid or scipy.stats.vonmises_fisher(mu, kappa), or the .distribution "
-            f"of a fit; got {type(dist).__name__}."
-        )
-    if type(dist).__name__ == "vonmises_fisher_frozen" and len(dist.mu) <= MAX_VMF_DIMENSION + 1:
-        return FrozenVonMisesFisher(dist.mu, dist.kappa)
-    probe = foreign_draws(dist, name, 2, np.random.default_rng(0))
-    return ForeignLaw(frozen=dist, name=name, dimension=probe.shape[1] - 1)
+from ._any_law import AnyLaw, check_any_law, exact_amplitudes
+from ._general import GeneralLaw
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,8 +21,8 @@ from ..compute._resampling import ResamplingPlan, Sampler
 from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..data._points import Points, PointSampler
+from ..distribution._any_law import AnyLaw
 from ..distribution._batches import LawBatch
-from ..distribution._general import AnyLaw, GeneralLaw
 from ..distribution._laws import Law
 from ..inputs._arguments import check_binned_option, warn
 from ..model._model import Model
@@ -118,7 +118,7 @@ def parametric_bootstrap(
     as the data are worth, and its statistic is divided by its own dispersion.
     """
     sampler: Sampler[Observations]
-    if isinstance(null, GeneralLaw):
+    if not isinstance(null, Law):
         sampler = PointSampler(null, data.n)
     else:
         sampler = data.sampler(null, model.orders, dispersion.inflation)

@@ -27,11 +27,12 @@ from ..data._counts import Counts
 from ..data._observations import Observations
 from ..data._points import Points
 from ..data._validate import check_data
-from ..inputs._arguments import check_integer, check_resampling, warn
+from ..inputs._arguments import check_integer, check_link, check_resampling, warn
 from ..inputs._limits import MAX_RESAMPLES
 from ..inputs._types import OrderLike, Seed, Workers
 from ..model._model import FreeModel
-from ..model._validate import check_model
+from ..model._smooth import SmoothModel
+from ..model._validate import check_curve_model
 from ..residuals._curves import missing_orders, unobserved_arcs, unobserved_part
 from ..results._ensemble import Ensemble
 from ..results._series_fit import AnyFit
@@ -58,21 +59,27 @@ class Fitted(NamedTuple):
             return self.data
         assert isinstance(self.data, Points)
         max_order = max(self.model.highest_order, 10)
-        return Counts.from_events(self.data.x[0], max_order=max_order)._canonical
+        counts = Counts.from_events(self.data.x[0], max_order=max_order)._canonical
+        return counts.with_quadrature() if self.model.link == "log" else counts
 
 
 def fit_curve(
-    x: ArrayLike | Counts, k: OrderLike, mu: ArrayLike | None = None, sign: int | None = None
+    x: ArrayLike | Counts,
+    k: OrderLike | str,
+    link: str,
+    mu: ArrayLike | None = None,
+    sign: int | None = None,
 ) -> Fitted:
     """Validate and fit data on the circle or S^2, where a fit has a curve."""
-    checked = check_data(x, mu=mu)
+    link = check_link(link, k)
+    checked = check_data(x, mu=mu, link=link)
     data = checked.data
     if data.d > 2:
         raise ValueError(
             f"Curves are for the circle and S^2, but the data lie on S^{data.d}. For the regions "
             "of one cardioid, use pc.gof_test."
         )
-    model = check_model(data, k, mu=checked.mu, sign=sign)
+    model = check_curve_model(data, k, mu=checked.mu, sign=sign, link=link)
     return Fitted(data=data, model=model, fit=fit_model(data, model))
 
 
@@ -154,7 +161,7 @@ class ClusterSampler:
 
 def _refit(model: FreeModel, samples: Observations, stop: StopFlag) -> tuple[np.ndarray]:
     """Return each resample's fitted coefficients, in the form that the resampling loop takes."""
-    return (model.fit_batch(samples, stop).coefficients(model.orders),)
+    return (model.ensemble_draws(samples, stop),)
 
 
 def _rows_to_resample(fitted: Fitted) -> CellCounts:
@@ -239,7 +246,12 @@ def resample_fits(
             (draws,) = with_same_seed.run(sampler, functools.partial(_refit, model), bar)
             (estimate,) = fit.distribution._as_batch().coefficients(model.orders)
             ensembles[at] = Ensemble(
-                coefficients=draws, k=model.k, _fitted=estimate, _unobserved=unobserved_arcs(data)
+                coefficients=draws,
+                k=model.k,
+                link=model.link,
+                _fitted=estimate,
+                _is_smooth=isinstance(model, SmoothModel),
+                _unobserved=unobserved_arcs(data),
             )
     return [ensembles[at] for at in range(len(groups))]
 
@@ -252,10 +264,11 @@ def check_plan(n_resamples: int, rng: Seed, workers: Workers, progressbar: bool)
 
 def bootstrap_fit(
     x: ArrayLike | Counts,
-    k: OrderLike = 1,
+    k: OrderLike | str = 1,
     *,
     mu: ArrayLike | None = None,
     sign: int | None = None,
+    link: str = "identity",
     n_resamples: int = 999,
     rng: Seed = None,
     workers: Workers = -1,
@@ -270,12 +283,16 @@ def bootstrap_fit(
     ----------
     x : array_like, shape (n, 2) or (n, 3), or Counts
         Unit vectors, one in each row, or counts in cells.
-    k : int or tuple of int, default: 1
+    k : int, tuple of int or "auto", default: 1
         The order, or the orders of a series.
+        "auto" is a log-linear curve that chooses its own smoothness.
     mu : array_like, shape (d + 1,), optional
         A known location, to hold fixed. By default the location is estimated.
     sign : {None, 1, -1}
         The sign of rho, if it is known. By default both signs are tried.
+    link : {"identity", "log"}
+        "log" makes the series the logarithm of the density, which suits sharp patterns. Every order
+        then has all its coefficients, on the circle or S^2.
     n_resamples : int, default: 999
         The number of resamples.
     rng : int or numpy.random.Generator, optional
@@ -314,7 +331,7 @@ def bootstrap_fit(
     [5.9, 5.5, 6.3]
     """
     plan = check_plan(n_resamples, rng, workers, progressbar)
-    fitted = fit_curve(x, k, mu, sign)
+    fitted = fit_curve(x, k, link, mu, sign)
     warn_about_curve(fitted)
     with plan.bar() as bar:
         return resample_fits([fitted], plan, bar)[0]

@@ -1,6 +1,6 @@
 """Fitting a cardioid or a series, to points or to counts."""
 
-from typing import overload
+from typing import Literal, overload
 
 from numpy.typing import ArrayLike
 
@@ -9,13 +9,14 @@ from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
 from ..data._observations import Observations
 from ..data._validate import check_data
-from ..inputs._arguments import warn
+from ..inputs._arguments import check_link, warn
+from ..inputs._types import OrderLike
 from ..model._model import FreeModel
-from ..model._validate import check_model
+from ..model._validate import check_curve_model
 from ..residuals._causes import diagnose
 from ..results._cardioid_fit import FitResult
 from ..results._effects import Effects
-from ..results._series_fit import AnyFit, SeriesFitResult
+from ..results._series_fit import AnyFit, SeriesFitResult, SmoothFitResult
 from ..uncertainty._covariance import Covariance
 from ..uncertainty._jackknife import ClusterDegreesOfFreedom
 
@@ -75,28 +76,40 @@ def fit(
     method: str = "ml",
     mu: ArrayLike | None = None,
     sign: int | None = None,
+    link: Literal["identity"] = "identity",
 ) -> FitResult: ...
 @overload
 def fit(
-    x: ArrayLike | Counts, k: tuple[int, ...], *, method: str = "ml", mu: ArrayLike | None = None
+    x: ArrayLike | Counts,
+    k: tuple[int, ...],
+    *,
+    method: str = "ml",
+    mu: ArrayLike | None = None,
+    link: str = "identity",
 ) -> SeriesFitResult: ...
+@overload
+def fit(x: ArrayLike | Counts, k: int = 1, *, link: Literal["log"]) -> SeriesFitResult: ...
+@overload
+def fit(x: ArrayLike | Counts, k: Literal["auto"]) -> SmoothFitResult: ...
 def fit(
     x: ArrayLike | Counts,
-    k: int | tuple[int, ...] = 1,
+    k: OrderLike | str = 1,
     *,
     method: str = "ml",
     mu: ArrayLike | None = None,
     sign: int | None = None,
+    link: str = "identity",
 ) -> AnyFit:
-    """Fit a spherical cardioid of order `k`, or a series of orders.
+    """Fit a spherical cardioid of order `k`, a series of orders, or a smooth curve.
 
     Parameters
     ----------
     x : array_like, shape (n, d + 1), or Counts
         Unit vectors: at least d + 2 of them, or 2 if `mu` is given.
-    k : int or tuple of int
+    k : int, tuple of int or "auto"
         The order. A tuple means a series with a free term of each order, on the circle or S^2.
         On S^2, ``k=(2,)`` is thus a general quadrupole, and ``k=2`` is not.
+        "auto" is a log-linear curve that chooses its own smoothness.
     method : {"ml", "mm", "gm"}
         The global maximum of the likelihood; the method of moments, for k = 1 or 2; or the
         Gegenbauer moment, which needs `mu`. Moment estimates are truncated to the valid range.
@@ -108,10 +121,13 @@ def fit(
         The sign of rho. For even k on a sphere the two signs are different shapes, and None takes
         the one with the higher likelihood. For odd k, and on the circle, an estimated mu absorbs
         the sign: `sign` is then ignored, and rho is not negative.
+    link : {"identity", "log"}
+        "log" makes the series the logarithm of the density, which suits sharp patterns. Every order
+        then has all its coefficients, on the circle or S^2.
 
     Returns
     -------
-    FitResult, CountsFitResult or SeriesFitResult
+    FitResult, CountsFitResult, SeriesFitResult or SmoothFitResult
         With ``mu``, ``rho``, ``k``, ``n``, ``loglik``, ``aic``, ``bic``, ``distribution``,
         ``se_rho``, ``se_mu``, ``at_boundary``, ``rho_untruncated``, and the asymptotic regions
         ``rho_interval()`` and ``mu_cap()``.
@@ -119,7 +135,7 @@ def fit(
     Raises
     ------
     ValueError
-        If the data cannot identify the model.
+        If the data cannot identify the model, or a log-linear fit is too sharp to compute.
 
     Warns
     -----
@@ -156,8 +172,9 @@ def fit(
               latitude 86.6, longitude -6.6 (or 353.4) deg
       loglik  -1507.72   AIC 3021.44   BIC 3034.63
     """
-    checked = check_data(x, mu=mu)
-    model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
+    link = check_link(link, k)
+    checked = check_data(x, mu=mu, link=link)
+    model = check_curve_model(checked.data, k, method=method, mu=checked.mu, sign=sign, link=link)
     result = fit_model(checked.data, model)
     warn_about(result)
     return result

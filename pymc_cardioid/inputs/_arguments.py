@@ -71,7 +71,23 @@ def check_integer(value: object, name: str, low: int, high: int) -> int:
 
 
 def check_order(k: object, limit: int = MAX_ORDER) -> int:
+    if is_auto(k):
+        raise ValueError(
+            'k="auto" is for pc.fit, pc.bootstrap_fit and pc.compare_groups. Here, name the '
+            'orders, such as k=(1, 2, 3). For a test of fit of a sharp pattern, add link="log".'
+        )
     return check_integer(k, "The order k, a positive integer,", 1, limit)
+
+
+def is_auto(k: object) -> bool:
+    """Tell whether `k` asks for a curve that chooses its own smoothness."""
+    return isinstance(k, str) and k == "auto"
+
+
+def check_link(link: object, k: object = None) -> str:
+    """Return "identity" or "log". A curve that chooses its own smoothness is log-linear."""
+    link = check_option(link, "link", ("identity", "log"))
+    return "log" if is_auto(k) else link
 
 
 def check_number(value: object, name: str) -> float:

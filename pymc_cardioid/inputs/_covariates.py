@@ -45,7 +45,7 @@ class Columns(NamedTuple):
     constants: list[str]  # the covariates that were dropped
 
 
-def _named_columns(table: Foreign) -> list[tuple[Hashable, Foreign]]:
+def named_columns(table: Foreign) -> list[tuple[Hashable, Foreign]]:
     """Return pairs of a name and a column, from a table of any library."""
     members = type(table)
     if isinstance(table, Mapping | pd.DataFrame):
@@ -104,7 +104,7 @@ def _has_stray_words(text: pd.Series) -> bool:
 
 def unpack_covariates(covariates: Foreign) -> dict[str, Column]:
     """Return the columns of the user's table, by name."""
-    pairs = [] if covariates is None else _named_columns(covariates)
+    pairs = [] if covariates is None else named_columns(covariates)
     _check_count(len(pairs), 0)
     columns = {str(name): _read(column, f"The covariate {name}") for name, column in pairs}
     if len(columns) < len(pairs):

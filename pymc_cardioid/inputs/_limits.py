@@ -19,6 +19,12 @@ MAX_GROUPS = 50
 MAX_CLUMPS = 10
 MAX_MIXTURE_PARAMETERS = 300
 MAX_KAPPA = 1e9
+
+# The highest order in which a log-linear density may have any weight, on the circle and on S^2.
+MAX_BANDWIDTH = {1: 1024, 2: 256}
+MAX_REGRESSION_COEFFICIENTS = 200
+# Of distinct rows times the squared number of harmonics, or of nodes times coefficients.
+MAX_REGRESSION_NUMBERS = 50_000_000
 MAX_GROUPS_TIMES_DRAWS = 5_000_000
 
 

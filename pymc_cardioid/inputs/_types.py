@@ -32,3 +32,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random
 FloatOrArray: TypeAlias = Any
 # What arithmetic alone is done on: a float, an array, a PyTensor tensor, or the lanes of a kernel.
 Numeric: TypeAlias = Any
+
+
+# ArviZ 0's class of that name, or an xarray.DataTree for ArviZ 1. A bare posterior serves too.
+InferenceData: TypeAlias = Any

@@ -19,10 +19,9 @@ from ..compute._resampling import naming_resample
 from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..data._points import Points
+from ..distribution._any_law import AnyLaw, LawList, check_any_law
 from ..distribution._batches import LawBatch
-from ..distribution._general import AnyLaw, GeneralLaw, LawList
 from ..distribution._laws import Law, highest_order, uniform_law
-from ..distribution._mixture import check_any_law
 from ..inputs._types import Foreign, OrderLike
 from ..results._effects import Effects
 from ..results._fit import WEAK_LEVEL, Diagnosis, Uncertainty
@@ -114,6 +113,11 @@ class Model(ABC):
         """The order that cells and directions must resolve."""
         return max(self.orders)
 
+    @property
+    def link(self) -> str:
+        """Whether the density is linear in the coefficients, or its logarithm is."""
+        return "identity"
+
     def for_bootstrap(self, other_work: float) -> Self:
         """Return the same model, with the optimiser that suits refits beside this much work."""
         return self
@@ -163,7 +167,7 @@ class AnyLawModel(Model):
 
     @property
     def highest_order(self) -> int:
-        return 1 if isinstance(self.law, GeneralLaw) else highest_order(self.law)
+        return highest_order(self.law) if isinstance(self.law, Law) else 1
 
     def fit_batch(self, samples: Observations, stop: StopFlag) -> LawList:
         assert isinstance(samples, Points)
@@ -248,11 +252,13 @@ class FreeModel(Model):
         jacobian = self.jacobian(law)
         jacobian = jacobian[jacobian.any(axis=1)]  # At a rho of 0, mu changes nothing.
         dispersion = Dispersion.of(data, law, self.n_parameters)
-        equations = EstimatingEquations.at(
-            data, law, self.orders, jacobian, by_moments=estimate.at_boundary
-        )
+        equations = self._equations(estimate, jacobian)
         refit = functools.partial(self._refit_shifts, estimate)
         return covariance_of(data, equations, dispersion, refit)
+
+    def ensemble_draws(self, samples: Observations, stop: StopFlag) -> np.ndarray:
+        """Return the coefficients that each of a batch of resamples adds to an ensemble."""
+        return self.fit_batch(samples, stop).coefficients(self.orders)
 
     def signal_scores(self, data: Observations, null: Law) -> ClusterScores:
         """Return each cluster's score for the family's coefficients, at a null law.
@@ -268,6 +274,16 @@ class FreeModel(Model):
     def wilks_pvalue(self, loglik_ratio: float, dispersion: Dispersion) -> float:
         """Return the p-value of uniformity, by the chi-square limit of twice the log ratio."""
         return dispersion.tail(2 * loglik_ratio, self.n_parameters)
+
+    def _equations(self, estimate: Estimate, jacobian: np.ndarray) -> EstimatingEquations:
+        """Return the equations that the estimate solves."""
+        return EstimatingEquations.at(
+            estimate.fitted_data,
+            estimate.law,
+            self.orders,
+            jacobian,
+            by_moments=estimate.at_boundary,
+        )
 
     def _signal_pvalue(self, estimate: Estimate, dispersion: Dispersion) -> float:
         """Return a quick p-value of uniformity, which tells whether the signal is weak."""

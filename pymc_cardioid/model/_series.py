@@ -14,7 +14,7 @@ from .._storage import record
 from ..compute._linear_algebra import principal_variances
 from ..compute._parallel import StopFlag, new_stop_flag
 from ..data._observations import Observations
-from ..distribution._batches import SeriesBatch
+from ..distribution._batches import LawBatch, SeriesBatch
 from ..distribution._laws import Law
 from ..distribution._series import FrozenSeries, series_of_cardioids, series_of_coefficients
 from ..likelihood._interior_point import maximize_series
@@ -84,7 +84,7 @@ class SeriesModel(FreeModel):
         projection = self.basis @ beta @ self.basis
         return set(used_orders) <= set(self.k) and bool(np.abs(projection - beta).max() < 1e-6)
 
-    def fit_batch(self, samples: Observations, stop: StopFlag) -> SeriesBatch:
+    def fit_batch(self, samples: Observations, stop: StopFlag) -> LawBatch:
         """Maximise each sample's likelihood, with the density constrained only at a fixed grid."""
         no_further_nodes = np.empty((0, self.d + 1))
         beta = self._maximize(Likelihood.of(samples, self.k), no_further_nodes, stop)
@@ -207,17 +207,28 @@ class SeriesModel(FreeModel):
             pvalues.append(dispersion.tail(statistic, self.n_parameters - reduced.n_parameters))
         return np.array(pvalues)
 
+    def _without(self, order: int, estimate: Estimate) -> Law:
+        """Return a law that lacks one order, and is within a Newton step of the best such law."""
+        law = cast(FrozenSeries, estimate.law)
+        of_order = order_slices(self.orders, self.d)[order]
+        mean = estimate.fitted_data.design(self.orders).mean
+        # The other orders keep their part of each cell's relative rate.
+        beta = law.coefficients / (1 + law.coefficients[of_order] @ mean[of_order])
+        beta[of_order] = 0
+        return replace(law, coefficients=beta)
+
+    def _offset_for(self, reduced: Law, data: Observations) -> Observations:
+        """Return data whose effects are within a Newton step of those that fit beside a law."""
+        return data
+
     def _score_pvalues(self, estimate: Estimate) -> np.ndarray:
         """Return the p-value of dropping each order, by the score test of the clusters."""
         data = estimate.fitted_data
         design = data.design(self.orders)
-        law = cast(FrozenSeries, estimate.law)
         pvalues = []
         for order, of_order in order_slices(self.orders, self.d).items():
-            # Without this order, the others keep their part of each cell's relative rate.
-            beta = law.coefficients / (1 + law.coefficients[of_order] @ design.mean[of_order])
-            beta[of_order] = 0
-            reduced = replace(law, coefficients=beta)
+            reduced = self._without(order, estimate)
+            data = self._offset_for(reduced, data)
             is_tested = self.basis[:, of_order].any(axis=1)
             # The other orders are refitted by moments, which cannot hit a boundary.
             nuisance = EstimatingEquations.at(

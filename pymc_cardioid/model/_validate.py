@@ -1,21 +1,26 @@
 """Validating a model: its options, and whether the data can identify its parameters."""
 
+from typing import cast
+
 import numpy as np
 
 from ..compute._linear_algebra import lengths
 from ..compute._parallel import SERIAL_BLAS
 from ..covariates._regressors import names_involved
 from ..data._cell_counts import CellCounts, design_covariance
+from ..data._clusters import Clusters
 from ..data._dates import require_resolution
 from ..data._observations import Observations
 from ..data._points import Points
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import check_axes
 from ..inputs._arguments import (
+    as_orders,
     check_method,
     check_order,
     check_orders,
     check_sign,
+    is_auto,
     is_series,
     warn,
 )
@@ -23,8 +28,10 @@ from ..inputs._directions import as_direction, require_rows
 from ..inputs._types import OrderLike
 from ..inputs._unpack import Unpacked
 from ._cardioid import CardioidModel
+from ._log_linear import LogLinearModel
 from ._model import FreeModel
 from ._series import SeriesModel
+from ._smooth import SMOOTH_ORDERS, SmoothModel
 
 # The harmonics' variances are at most 1. Rounding leaves about 1e-16 of one that should be 0.
 _ZERO_VARIANCE = 1e-13
@@ -33,6 +40,23 @@ _FEWEST_CLUSTERS = 3
 # Indicators of months imitate 97.7 % of a yearly wave. The rest is its shape within a month.
 _BY_INDICATORS = 0.97
 _BY_ANY = 0.999
+
+
+def _log_linear_model(
+    k: OrderLike, d: int, method: str, mu: Unpacked | None, sign: int | None
+) -> LogLinearModel:
+    """Return the model of the log link, in which every order has all its coefficients."""
+    if d > 2:
+        raise ValueError(
+            f"The log link is for the circle and S^2, but the data lie on S^{d}. For a von "
+            "Mises-Fisher law there, use scipy.stats.vonmises_fisher.fit, or pc.fit_mixture."
+        )
+    if method != "ml" or mu is not None or sign is not None:
+        raise ValueError(
+            'With link="log" or k="auto", all the coefficients are fitted by maximum likelihood. '
+            "Leave out method, mu and sign."
+        )
+    return LogLinearModel(check_orders(as_orders(k), d), d, mu=None)
 
 
 def _model_of_options(
@@ -114,11 +138,11 @@ def _require_distinct_covariates(
         )
 
 
-def require_clusters(data: Observations) -> None:
-    """Refuse data whose clusters are too few for a variance."""
-    if data.clusters and data.clusters.count < _FEWEST_CLUSTERS:
+def require_clusters(clusters: Clusters | None) -> None:
+    """Refuse clusters that are too few for a variance."""
+    if clusters and clusters.count < _FEWEST_CLUSTERS:
         raise ValueError(
-            f"{data.clusters.count} clusters are too few. Their spread gives the errors, so there "
+            f"{clusters.count} clusters are too few. Their spread gives the errors, so there "
             f"must be {_FEWEST_CLUSTERS} or more, and 10 or more is best. Use smaller clusters, if "
             "those are independent too."
         )
@@ -147,7 +171,7 @@ def _require_identifying_cells(data: CellCounts, model: FreeModel) -> None:
             "little. Use fewer or lower orders, or finer cells."
         )
     _require_distinct_covariates(data, model, information)
-    require_clusters(data)
+    require_clusters(data.clusters)
     n_parameters = model.n_parameters + data.n_effects
     if data.n <= n_parameters:
         raise ValueError(
@@ -164,9 +188,11 @@ def check_model(
     method: str = "ml",
     mu: Unpacked | None = None,
     sign: int | None = None,
+    link: str = "identity",
 ) -> FreeModel:
     """Return the model of these options, or raise an error if the data cannot identify it."""
-    model = _model_of_options(k, data.d, method, mu, sign)
+    make = _log_linear_model if link == "log" else _model_of_options
+    model = make(k, data.d, method, mu, sign)
     if isinstance(data, CellCounts):
         if method != "ml":
             raise ValueError(
@@ -176,6 +202,24 @@ def check_model(
             _require_identifying_cells(data, model)
     elif isinstance(data, Points):
         require_rows(data.x[0], model.n_parameters + 1)
-        if is_series(k):
+        if isinstance(model, SeriesModel):
             _require_distinct_points(data.x[0], model.n_parameters)
     return model
+
+
+def check_curve_model(
+    data: Observations,
+    k: OrderLike | str,
+    method: str = "ml",
+    mu: Unpacked | None = None,
+    sign: int | None = None,
+    link: str = "identity",
+) -> FreeModel:
+    """Return the model of `check_model`, or for ``k="auto"`` the smooth one for these data."""
+    if not is_auto(k):
+        return check_model(data, cast(OrderLike, k), method, mu, sign, link)
+    check_model(data, 1, method, mu, sign, "log")  # The penalty identifies the higher orders.
+    highest = SMOOTH_ORDERS[data.d][-1]
+    if isinstance(data, Points) and data.n > 2 * highest:  # Rounding would make a comb of peaks.
+        _require_distinct_points(data.x[0], highest)
+    return SmoothModel.chosen_for(data)

@@ -6,17 +6,17 @@ from collections.abc import Hashable, Mapping
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..data._counts import Counts
-from ..distribution._series import series_of_coefficients
 from ..inputs._angles import check_turn
 from ..inputs._types import UnitLike
 from ..results._ensemble import Ensemble
 from ..sphere._coordinates import circle_points
 from ._rates import binned_rates
-from ._style import GROUPS, REFERENCE, UNOBSERVED, get_axes
+from ._style import DENSITY_MAP, GROUPS, REFERENCE, REGION, UNOBSERVED, get_axes
 
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
@@ -77,7 +77,7 @@ def _draw_rates(
 ) -> None:
     """Draw binned rates with their errors, shifted by `nudge` times a bin's width."""
     counts = x if isinstance(x, Counts) else Counts.from_events(x)
-    law = series_of_coefficients(ensemble._curves.coefficients[0], ensemble._orders, 1)
+    law = ensemble._law
     middles, widths, heights, errors = binned_rates(counts, counts._under(law)[0], law, 24)
     places = (middles + nudge * widths) % math.tau * scale
     style |= {"ls": "", "ms": 4, "mfc": "white", "elinewidth": 0.7, "alpha": 0.9}
@@ -167,4 +167,70 @@ def plot_curves(
     ax.legend(
         loc="lower center", bbox_to_anchor=(0.5, 1), ncols=min(len(curves) + 1, 4), frameon=False
     )
+    return ax
+
+
+def plot_surface(
+    ensembles: Mapping[Any, Ensemble],
+    values: ArrayLike | None = None,
+    *,
+    unit: UnitLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the density on the circle as a surface over a continuous predictor, with its peak.
+
+    Parameters
+    ----------
+    ensembles : dict of Ensemble
+        From `predict`, for a range of one predictor.
+    values : array_like, optional
+        The predictor's value for each ensemble. By default, the keys of `ensembles`. The name of a
+        series labels the axis.
+    unit : {"deg", "rad"} or float, optional
+        The length of a turn. 24 labels hours, 7 weekdays, and 12 or 365.25 months.
+    ax : matplotlib.axes.Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_curves : A few curves, with their bands.
+
+    Examples
+    --------
+    >>> curves = {day: pc.Ensemble([[2, day / 99]] * 2, k=1, link="log") for day in range(0, 99, 9)}
+    >>> pc.plot_surface(curves, unit=24).get_xlabel()
+    'time of day'
+    """
+    ensembles, _ = _by_name(ensembles, None)
+    given = pd.Series(list(ensembles) if values is None else values)
+    if given.dtype.kind not in "iufM" or not 2 <= given.nunique() == len(given) == len(ensembles):
+        raise ValueError(
+            "A surface needs a distinct number or date for each of two or more curves. Pass the "
+            "predictor's column as values. For the levels of a factor, use pc.plot_curves."
+        )
+    order = np.argsort(given.to_numpy())
+    heights = given.to_numpy()[order]
+    turn = math.tau if unit is None else check_turn(unit).length
+    scale = turn / math.tau
+    densities = np.array([one.pdf(circle_points(_AROUND)) for one in ensembles.values()])[order]
+
+    ax = get_axes(ax, "rectilinear", (7, 4.6))
+    style: dict[str, Any] = {
+        "cmap": DENSITY_MAP,
+        "vmin": 0,
+        "shading": "gouraud",
+        "rasterized": True,
+    }
+    mesh = ax.pcolormesh(_AROUND * scale, heights, densities / scale, **style)
+    peaks = _AROUND[densities.argmax(axis=1)] * scale
+    ax.scatter(peaks, heights, s=12, color=REGION, edgecolors="white", linewidths=0.4, label="peak")
+    _label_axis(ax, turn)
+    ax.figure.colorbar(mesh, ax=ax, label=ax.get_ylabel())
+    ax.set(ylabel=given.name or "predictor", ylim=(heights[0], heights[-1]))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     return ax

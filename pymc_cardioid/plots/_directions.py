@@ -12,11 +12,13 @@ from ..data._counts import Counts
 from ..data._observations import Observations
 from ..data._points import Points
 from ..data._validate import check_data
-from ..distribution._general import AnyLaw, GeneralLaw
+from ..distribution._any_law import AnyLaw, check_any_law
+from ..distribution._general import GeneralLaw
 from ..distribution._laws import FittedLaw, Law, uniform_law
-from ..distribution._mixture import FrozenMixture, check_any_law
+from ..distribution._mixture import FrozenMixture
 from ..inputs._reals import as_reals
 from ..inputs._types import Foreign, UnitLike
+from ..results._ensemble import Ensemble
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles
 from . import _map, _polar, _rates
@@ -130,7 +132,7 @@ def _on_sphere(
 
 def plot_directions(
     x: ArrayLike | Counts,
-    dist: AnyLaw | FittedLaw | Foreign | None = None,
+    dist: AnyLaw | FittedLaw | Ensemble | Foreign | None = None,
     *,
     cap: Cap | list[Cap] | None = None,
     ax: Axes | None = None,
@@ -151,7 +153,7 @@ def plot_directions(
     ----------
     x : array_like, shape (n, 2) or (n, 3), or Counts
         Unit vectors.
-    dist : fit or distribution, optional
+    dist : fit, distribution or Ensemble, optional
         The model. The effects of any covariates are taken out of the rates. For points it may be a
         mixture, or any frozen distribution with ``logpdf`` and ``rvs``. If it has a tight clump,
         half of the map's colours are kept for the background.
@@ -185,6 +187,8 @@ def plot_directions(
     >>> pc.plot_directions(x, result.distribution, cap=result.mu_cap()).name
     'mollweide'
     """
+    if isinstance(dist, Ensemble):
+        dist = dist._law
     law = None if dist is None else check_any_law(dist, "dist", takes_fit=True)
     data = check_data(x, law.d if law else None).data
     d = data.d
@@ -194,7 +198,7 @@ def plot_directions(
         raise ValueError("leftward= is for a map of the sphere, and unit= is for the circle.")
     caps = _labelled_caps(cap, d)
     if isinstance(data, Points):
-        needs_points = isinstance(law, GeneralLaw) or membership is not False
+        needs_points = not isinstance(law, Law | None) or membership is not False
         x = Counts.from_events(data.x[0]) if data.n > _MOST_DOTS and not needs_points else data.x[0]
     if isinstance(x, Counts):
         data = x._under(uniform_law(d) if dist is None else cast(Law, dist))[0]

@@ -11,9 +11,8 @@ from ..data._cell_counts import CellCounts
 from ..data._counts import Counts
 from ..data._points import Points
 from ..data._validate import check_data
-from ..distribution._general import AnyLaw, GeneralLaw, projected_cdf
+from ..distribution._any_law import AnyLaw, check_any_law, projected_cdf
 from ..distribution._laws import FittedLaw, Law, highest_order
-from ..distribution._mixture import check_any_law
 from ..inference.significance._result import LikelihoodRatioResult
 from ..inputs._directions import as_direction
 from ..inputs._types import Foreign
@@ -98,7 +97,7 @@ def plot_projected_ecdf(
     checked = check_data(x, law.d, gamma=gamma)
     data = checked.data
     data = x._under(cast(Law, dist))[0] if isinstance(x, Counts) else data
-    if gamma is None and isinstance(law, GeneralLaw):
+    if gamma is None and not isinstance(law, Law):
         name = r"\gamma"
         points = cast(Points, data).x[0]
         axis = np.linalg.eigh(points.T @ points).eigenvectors[:, -1]

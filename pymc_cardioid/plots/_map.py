@@ -14,7 +14,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.projections.geo import GeoAxes
 
-from ..distribution._general import AnyLaw, GeneralLaw
+from ..distribution._any_law import AnyLaw
+from ..distribution._general import GeneralLaw
 from ..distribution._laws import highest_order
 from ..sphere._caps import Cap
 from ..sphere._coordinates import from_lat_lon, to_lat_lon

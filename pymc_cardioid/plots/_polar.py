@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..distribution._general import AnyLaw
+from ..distribution._any_law import AnyLaw
 from ..inputs._angles import check_turn
 from ..inputs._types import UnitLike
 from ..sphere._caps import Cap

@@ -3,11 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..bayes.posterior._containers import InferenceData
 from ..bayes.posterior._draws import names_of_order, read_draws
 from ..bayes.posterior._summaries import cap_of, shapes
 from ..inputs._arguments import check_level, check_order
-from ..inputs._types import UnitLike
+from ..inputs._types import InferenceData, UnitLike
 from . import _map, _polar
 from ._style import DATA, MODEL, REGION, dots, legend_below
 

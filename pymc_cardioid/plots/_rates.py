@@ -28,7 +28,7 @@ def _null_means(data: CellCounts, dist: Law | None) -> np.ndarray:
     """Return what each cell expects where the density is the uniform one."""
     laws = (dist or uniform_law(data.d))._as_batch()
     design = data.design(laws.orders)
-    return data.n * design.shares / (1 + laws.coefficients(laws.orders)[0] @ design.mean)
+    return data.n * design.shares / laws.mean_density_ratios(design)[0]
 
 
 def _smoothing_width(counts: Counts, dist: Law | None) -> float:

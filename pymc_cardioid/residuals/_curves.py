@@ -13,6 +13,7 @@ from ..data._cell_counts import CellCounts
 from ..data._observations import Observations
 from ..distribution._laws import Law
 from ..model._model import FreeModel
+from ..model._smooth import SmoothModel
 from ..results._curves import Curves
 from ..sphere._extremes import uniform_nodes
 from ..sphere._grids import Arcs, Pixels, pixel_numbers
@@ -40,7 +41,7 @@ def missing_orders(
     """Look for a notable pattern in the next few orders, by their score test."""
     d = data.d
     highest = model.highest_order
-    if highest >= _HIGHEST_ORDER[d]:
+    if highest >= _HIGHEST_ORDER[d] or isinstance(model, SmoothModel):
         return None
     last_order = highest + _FURTHER_ORDERS[d]
     further = tuple(order for order in range(1, last_order + 1) if order not in model.orders)
@@ -80,7 +81,8 @@ def missing_orders(
             return None
     return (
         "The data have a pattern in orders that k lacks. The curve is then too smooth, so its "
-        "activity level, overlap and bands can be far off, with intervals that do not show it. Add "
+        "activity level, overlap and bands can be far off, with intervals that do not show it. Use "
+        'k="auto", which chooses its own smoothness. Or add '
         f"orders, such as k=tuple(range(1, {last_order + 1})), until this warning stops."
     )
 

@@ -1,17 +1,20 @@
 """What is read off many curves at once: their extremes and their overlap."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
-from ..distribution._batches import in_layout_of
+from ..distribution._log_linear import bandwidth, log_normalizers
+from ..sphere._coordinates import circle_points
 from ..sphere._extremes import find_minima, uniform_nodes
 from ..sphere._harmonics import Orders, harmonics
 
 _NUMBERS_AT_ONCE = 2**20
+_KEPT_BLOCKS = 16
 # Nodes for at least this order make an overlap good to 1e-5.
 _NODE_ORDER = {1: 16, 2: 8}
 
@@ -24,43 +27,78 @@ class Extremes(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Densities over the uniform one: ``1 + coefficients @ Y(x)``, with a row for each."""
+    """Densities over the uniform one, each with a row of coefficients.
+
+    They are ``1 + coefficients @ Y(x)``, or under the log link the normalised exponential of that.
+    """
 
     coefficients: np.ndarray
     orders: Orders
     d: int
+    link: str = "identity"
 
     def take(self, rows: slice | np.ndarray | list[int]) -> "Curves":
         """Select curves."""
         return self._replace(coefficients=self.coefficients[rows])
 
+    @property
+    def bandwidth(self) -> float:
+        """The highest order in which any of the densities has weight."""
+        if self.link == "log":
+            return bandwidth(self.coefficients, self.orders, self.d)
+        return max(self.orders)
+
     def blocks(self, x: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield the values at unit vectors, for a few curves at a time."""
+        """Yield the values at unit vectors, as (curves, points), for a few curves at a time."""
         at_points = harmonics(x, self.orders, axis=0)
-        step = max(_NUMBERS_AT_ONCE // len(x), 1)
+        step = max(_NUMBERS_AT_ONCE // max(len(x), 1), 1)
         for first in range(0, len(self.coefficients), step):
-            yield 1 + self.coefficients[first : first + step] @ at_points
+            some = self.take(slice(first, first + step))
+            yield some._densities(some.coefficients @ at_points)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """Return the values at unit vectors, as (curves, points)."""
+        return np.vstack(list(self.blocks(x)))
 
     def extremes(self, sign: int) -> Extremes:
         """Return the highest point of each curve, or the lowest for a sign of -1."""
         minima = find_minima(-sign * self.coefficients, self.orders, self.d, is_thorough=False)
-        return Extremes(points=minima.points, values=np.maximum(1 - sign * minima.values, 0))
+        values = self._densities(-sign * minima.values[:, None])[:, 0]
+        return Extremes(points=minima.points, values=np.maximum(values, 0))
 
     def overlaps(self, other: "Curves") -> np.ndarray:
         """Return the coefficient of overlap of each pair: the area under the lower density."""
-        return (1 - self.less(other).distances()).clip(0, 1)
+        return (1 - np.concatenate([_distances(one) for one in _differences(self, other)])).clip(
+            0, 1
+        )
 
-    def less(self, other: "Curves") -> "Curves":
-        """Return curves whose coefficients are the differences between these and the others'."""
-        orders = tuple(sorted({*self.orders, *other.orders}))
-        first = in_layout_of(orders, self.coefficients, self.orders, self.d)
-        second = in_layout_of(orders, other.coefficients, other.orders, self.d)
-        return Curves(first - second, orders, self.d)
+    def shares(self, start: float, length: float) -> np.ndarray:
+        """Return each curve's probability of an arc of the circle, which is given in radians."""
+        nodes, weights = special.roots_legendre(16 + math.ceil(self.bandwidth * length / 3))
+        points = circle_points(start + length * (nodes + 1) / 2)
+        sums = np.concatenate([block @ weights for block in self.blocks(points)])
+        return sums * length / (2 * math.tau)
 
-    def distances(self) -> np.ndarray:
-        """Return the total variation distance of each curve from the uniform one."""
-        nodes = uniform_nodes(max(*self.orders, _NODE_ORDER[self.d]), self.d)
-        return np.concatenate([np.abs(block - 1).mean(axis=1) / 2 for block in self.blocks(nodes)])
+    def _densities(self, predictors: np.ndarray) -> np.ndarray:
+        """Apply the link to each curve's row of ``coefficients @ Y(x)``."""
+        if self.link == "log":
+            constants = log_normalizers(self.coefficients, self.orders, self.d)
+            return np.exp(predictors - constants[:, None])
+        return 1 + predictors
+
+
+def _differences(first: Curves, second: Curves) -> Iterator[np.ndarray]:
+    """Yield the differences of pairs of curves at evenly spread nodes, a few pairs at a time."""
+    of_sharpness = max(first.bandwidth, second.bandwidth) // 20
+    order = max(*first.orders, *second.orders, _NODE_ORDER[first.d], int(of_sharpness))
+    nodes = uniform_nodes(order, first.d)
+    for one, other in zip(first.blocks(nodes), second.blocks(nodes), strict=True):
+        yield one - other
+
+
+def _distances(differences: np.ndarray) -> np.ndarray:
+    """Return the total variation distance that each row of differences amounts to."""
+    return np.abs(differences).mean(axis=1) / 2
 
 
 def overlap_with_interval(first: Curves, second: Curves, level: float) -> np.ndarray:
@@ -72,16 +110,19 @@ def overlap_with_interval(first: Curves, second: Curves, level: float) -> np.nda
     ``t * shape + error``. The shape is the fitted difference, scaled to a distance of 1, and the
     errors are the resamples' differences less the fitted one.
     """
-    differences = first.less(second)
-    fitted = differences.coefficients[0]
-    errors = differences.coefficients[1:] - fitted
-    observed = float(differences.take([0]).distances()[0])
+    blocks = _differences(first, second)
+    kept = list(itertools.islice(blocks, _KEPT_BLOCKS))
+    are_all_kept = next(blocks, None) is None
+    fitted = kept[0][:1]
+    observed = float(_distances(fitted)[0])
     if not observed:
         return np.ones(3)
 
     def excess(distance: float, share: float) -> float:
-        curves = differences._replace(coefficients=distance / observed * fitted + errors)
-        return float(np.quantile(curves.distances(), share, method="weibull")) - observed
+        shift = (distance / observed - 1) * fitted
+        differences = kept if are_all_kept else _differences(first, second)
+        distances = np.concatenate([_distances(block + shift) for block in differences])
+        return float(np.quantile(distances[1:], share, method="weibull")) - observed
 
     def crossing(share: float, low: float, high: float) -> float:
         """Return the distance, between two bounds, at which a quantile passes the observed one."""

@@ -1,6 +1,7 @@
 """Many draws of a fitted law, and an interval for anything that is read off their curves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,21 +9,37 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._storage import Stored
+from ..compute._linear_algebra import TINY
+from ..distribution._laws import Law
+from ..distribution._log_linear import TOO_SHARP, is_resolved
+from ..distribution._log_series import series_law
 from ..inputs._angles import check_turn
-from ..inputs._arguments import check_level, check_order, check_orders, is_series, warn
+from ..inputs._arguments import (
+    check_level,
+    check_link,
+    check_number,
+    check_option,
+    check_order,
+    check_orders,
+    is_series,
+    warn,
+)
 from ..inputs._directions import as_directions
 from ..inputs._reals import as_reals
 from ..inputs._types import Foreign, OrderLike, UnitLike
+from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles
 from ..sphere._extremes import uniform_nodes
-from ..sphere._harmonics import Orders, dimension_of, harmonics
+from ..sphere._harmonics import Orders, dimension_of
 from ..sphere._polynomials import log_area
+from ..sphere._symmetry import nearest_cosine
 from ._curves import Curves, overlap_with_interval, shortest_arc
 from ._fit import Interval
 
 _DRAW_AXES = ("chain", "draw", "sample")
 # A trough under this share of the peak is 0, to the precision of a fit.
 _ZERO = 1e-5
+_COMPARED = ("overlap", "peak_shift", "activity_level", "peak_to_trough")
 
 
 def _as_draws(coefficients: Foreign) -> np.ndarray:
@@ -65,6 +82,9 @@ class Ensemble(Stored):
         In the layout of `FrozenSeries`, such as ``idata.posterior["coefficients"]``.
     k : int or tuple of int
         The order, or the orders.
+    link : {"identity", "log"}
+        Whether the series is the density over the uniform one, less 1, or the log of the density,
+        as in `LogSeries`. Keep it with `coefficients`, whose meaning it sets.
 
     See Also
     --------
@@ -84,19 +104,26 @@ class Ensemble(Stored):
 
     coefficients: np.ndarray
     k: OrderLike
+    link: str = field(default="identity", kw_only=True)
     _fitted: np.ndarray | None = field(default=None, kw_only=True)  # if the draws are a bootstrap's
     _unobserved: np.ndarray | None = field(default=None, kw_only=True)  # arcs, as (start, end)
+    _is_smooth: bool = field(default=False, kw_only=True)  # if the draws allow for their own bias
 
     def __post_init__(self) -> None:
         k = check_orders(self.k, 1) if is_series(self.k) else check_order(self.k)
         vars(self).update(coefficients=_as_draws(self.coefficients), k=k)
         self.coefficients.flags.writeable = False
+        if check_link(self.link) == "log":
+            if not is_resolved(self.coefficients, self._orders, self.d):
+                raise ValueError(TOO_SHARP)
+            return
         some = self._curves.take(np.s_[:: 1 + len(self) // 500])
         lowest = min(one.min() for one in some.blocks(uniform_nodes(max(self._orders), self.d)))
         if lowest < -0.1 and self._fitted is None:
             warn(
                 f"Some draws are no densities: one falls to {lowest:.2g} times the uniform one. "
-                "Check k, and that these are the coefficients, not the z of pc.positive_series."
+                "Check k, and that these are the coefficients, not the z of pc.positive_series. "
+                'For those of pc.LogSeries, pass link="log".'
             )
 
     def __len__(self) -> int:
@@ -104,7 +131,9 @@ class Ensemble(Stored):
 
     def __repr__(self) -> str:
         source = "draws" if self._fitted is None else "bootstrap fits"
-        return f"Ensemble of {len(self):,} {source}, with k={self.k} on S^{self.d}"
+        k = "auto" if self._is_smooth else self.k
+        link = " and the log link" * (self.link == "log")
+        return f"Ensemble of {len(self):,} {source}, with k={k!r}{link} on S^{self.d}"
 
     @property
     def d(self) -> int:
@@ -112,7 +141,7 @@ class Ensemble(Stored):
         return dimension_of(self.coefficients.shape[1], self._orders)
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
-        """Return the density of the fit, or for a posterior that of the mean curve.
+        """Return the density of the fit, or for a posterior that of the mean coefficients.
 
         Parameters
         ----------
@@ -134,10 +163,9 @@ class Ensemble(Stored):
         >>> print(f"{ensemble.pdf([1, 0]) * 2 * np.pi:.2f}")
         1.50
         """
-        at_points = harmonics(as_directions(x, "x", self.d), self._orders)
-        return np.maximum(1 + at_points @ self._curves.coefficients[0], 0) / math.exp(
-            log_area(self.d)
-        )
+        x = as_directions(x, "x", self.d)
+        (ratios,) = self._curves.take([0]).at(x.reshape(-1, self.d + 1))
+        return (np.maximum(ratios, 0) / math.exp(log_area(self.d))).reshape(x.shape[:-1])[()]
 
     def band(self, x: ArrayLike, level: float = 0.95) -> Interval:
         """Return the pointwise percentile interval of the density.
@@ -171,12 +199,11 @@ class Ensemble(Stored):
         """
         x = as_directions(x, "x", self.d)
         level = check_level(level)
-        at_points = harmonics(x.reshape(-1, self.d + 1), self._orders)
-        parts = np.array_split(at_points, 1 + len(at_points) * len(self) // 2**22)
-        ends = np.hstack(
-            [_percentile_interval(self.coefficients @ part.T, level) for part in parts]
-        )
-        densities = np.maximum(1 + ends, 0) / math.exp(log_area(self.d))
+        draws = self._curves.take(np.s_[1:])
+        points = x.reshape(-1, self.d + 1)
+        parts = np.array_split(points, 1 + len(points) * len(self) // 2**22)
+        ends = np.hstack([_percentile_interval(draws.at(part), level) for part in parts])
+        densities = np.maximum(ends, 0) / math.exp(log_area(self.d))
         return Interval(*densities.reshape(2, *x.shape[:-1]))
 
     def summary(self, level: float = 0.95, *, unit: UnitLike | None = None) -> pd.DataFrame:
@@ -224,11 +251,19 @@ class Ensemble(Stored):
                 angles = circle_angles(points) % turn % turn
                 rows[name] = scale * np.array(shortest_arc(angles[0], angles[1:], level, turn))
         shares = self._interval(lowest / highest, level)[[0, 2, 1]]
-        rows["peak_to_trough"] = np.where(shares > _ZERO, 1 / np.maximum(shares, _ZERO), np.inf)
+        rows["peak_to_trough"] = self._reciprocals(shares)
+        if self.link == "log":  # This ratio spans many powers of ten, so its bias is no shift.
+            ratios = self._reciprocals(lowest / highest)
+            rows["peak_to_trough"] = np.r_[ratios[0], _percentile_interval(ratios[1:], level)]
         return _table(rows | {"activity_level": self._interval(1 / highest, level)})
 
     def compare(
-        self, other: "Ensemble", level: float = 0.95, *, unit: UnitLike | None = None
+        self,
+        other: "Ensemble",
+        level: float = 0.95,
+        *,
+        unit: UnitLike | None = None,
+        quantities: Sequence[str] = ("overlap", "peak_shift"),
     ) -> pd.DataFrame:
         """Return the overlap with another ensemble and the shift of the peak, with intervals.
 
@@ -241,6 +276,9 @@ class Ensemble(Stored):
         unit : {"deg", "rad"} or float, optional
             The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
             The default is radians.
+        quantities : sequence of str, default: ("overlap", "peak_shift")
+            The rows. They may also be "activity_level" and "peak_to_trough", each of which is the
+            other's value less this one's.
 
         Returns
         -------
@@ -279,21 +317,143 @@ class Ensemble(Stored):
         pair = [  # The shorter one starts over.
             one._curves.take(np.r_[0, 1 + np.arange(count) % len(one)]) for one in (self, other)
         ]
-        start, end = (curves.extremes(1)[0] for curves in pair)
-        copies = math.lcm(*(math.gcd(*curves.orders) for curves in pair))
-        if self.d == 1:
-            turn = math.tau / copies
-            shifts = (circle_angles(end) - circle_angles(start) + turn / 2) % turn - turn / 2
-            shift = shortest_arc(shifts[0], shifts[1:], level, turn)
-        else:
-            cosines = np.vecdot(start, end)
-            shifts = np.arccos(np.clip(cosines if copies % 2 else np.abs(cosines), -1, 1))
-            shift = _angle_interval(start, end, shifts, level, is_axial=not copies % 2)
-        if self._fitted is None and other._fitted is None:
-            overlap = self._interval(pair[0].overlaps(pair[1]), level)
-        else:
-            overlap = overlap_with_interval(pair[0], pair[1], level)
-        return _table({"overlap": overlap, "peak_shift": scale * np.array(shift)})
+        names = [quantities] if isinstance(quantities, str) else quantities
+        rows: dict[str, ArrayLike] = {}
+        for name in (check_option(name, "Each of quantities", _COMPARED) for name in names):
+            if name == "peak_shift":
+                rows[name] = scale * np.array(_peak_shift(pair[0], pair[1], level))
+            elif name != "overlap":
+                rows[name] = _difference(
+                    self._feature(pair[0], name), other._feature(pair[1], name), level
+                )
+            elif self._fitted is None and other._fitted is None:
+                rows[name] = self._interval(pair[0].overlaps(pair[1]), level)
+            else:
+                rows[name] = overlap_with_interval(pair[0], pair[1], level)
+        return _table(rows)
+
+    def draws(self, unit: UnitLike | None = None) -> pd.DataFrame:
+        """Return the peak, the trough, their ratio and the activity level of each draw.
+
+        Parameters
+        ----------
+        unit : {"deg", "rad"} or float, optional
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+            The default is radians.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each draw, and the columns ``peak``, ``trough``, ``peak_to_trough`` and
+            ``activity_level``. On S^2 the first two are ``peak_lat``, ``peak_lon`` and so on.
+
+        See Also
+        --------
+        summary : Their estimates and intervals.
+
+        Examples
+        --------
+        >>> pc.Ensemble([[0, 0.5], [-0.6, 0]], k=1).draws(unit=24)["peak"].round(1).tolist()
+        [6.0, 12.0]
+        """
+        scale = _units_per_radian(unit)
+        curves = self._curves.take(np.s_[1:])
+        turn = math.tau / math.gcd(*self._orders) if self.d == 1 else math.tau
+        columns = {}
+        for name, sign in {"peak": 1, "trough": -1}.items():
+            points = curves.extremes(sign).points
+            if self.d == 2:
+                columns[f"{name}_lat"] = scale * np.arcsin(points[:, 2].clip(-1, 1))
+            angles = np.arctan2(points[:, 1], points[:, 0]) % turn % turn
+            columns[name if self.d == 1 else f"{name}_lon"] = scale * angles
+        for name in ("peak_to_trough", "activity_level"):
+            columns[name] = self._feature(curves, name)
+        return pd.DataFrame(columns).rename_axis("draw")
+
+    def share(self, start: float, end: float, unit: UnitLike, level: float = 0.95) -> pd.Series:
+        """Return the share of the events in an arc of the circle, with its percentile interval.
+
+        Parameters
+        ----------
+        start, end : float
+            The arc runs forward from `start` to `end`, so 18 to 6 is the night.
+        unit : {"deg", "rad"} or float
+            The unit of the angles, or the length of a full turn, such as 24 for hours of the day.
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.Series
+            With ``estimate``, ``low`` and ``high``.
+
+        See Also
+        --------
+        summary : The peak and the activity level.
+
+        Examples
+        --------
+        >>> midnight = pc.Ensemble([[0.5, 0], [0.7, 0]], k=1)
+        >>> print(f"{midnight.share(18, 6, unit=24)['estimate']:.3f}")
+        0.691
+        """
+        if self.d != 1:
+            raise ValueError("An arc lies on the circle. On S^2, use band() or peak_cap().")
+        turn = check_turn(unit).length
+        start = check_number(start, "start")
+        length = check_number(end, "end") - start
+        if not 0 < abs(length) <= turn or length == -turn:
+            raise ValueError(f"start and end must differ, by at most one turn of {turn:g}.")
+        scale = math.tau / turn
+        shares = self._curves.shares(scale * start, scale * (length % turn or turn))
+        values = np.r_[shares[0], _percentile_interval(shares[1:], check_level(level))]
+        return _table({"share": values.clip(0, 1)}).loc["share"]
+
+    def peak_cap(self, level: float = 0.95) -> Cap:
+        """Return the cap around the densest direction that holds so many of the draws' peaks.
+
+        Parameters
+        ----------
+        level : float, default: 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Cap
+            If the orders are all even, it stands for both ends of an axis.
+
+        See Also
+        --------
+        plot_directions : Draw it, by ``cap=``.
+
+        Examples
+        --------
+        >>> draws = np.random.default_rng(1).normal([0, 0, 0.5], 0.05, (1000, 3))
+        >>> round(pc.Ensemble(draws, k=1).peak_cap().degrees)
+        14
+        """
+        peaks = self._curves.extremes(1).points
+        k = math.gcd(*self._orders)
+        cosines = nearest_cosine(peaks[1:], peaks[0], k)
+        cosine = np.quantile(cosines, 1 - check_level(level), method="weibull")
+        return Cap(center=peaks[0], cosine=float(min(cosine, 1)), k=k)
+
+    @property
+    def _law(self) -> Law:
+        """The law of the estimate."""
+        return series_law(self._curves.coefficients[0], self._orders, self.d, self.link)
+
+    def _reciprocals(self, shares: np.ndarray) -> np.ndarray:
+        """Return the ratios of peaks to troughs, from the troughs' shares of the peaks."""
+        zero = TINY if self.link == "log" else _ZERO
+        return np.where(shares > zero, 1 / np.maximum(shares, zero), np.inf)
+
+    def _feature(self, curves: Curves, name: str) -> np.ndarray:
+        """Return the activity level of each curve, or the ratio of its peak to its trough."""
+        highest = curves.extremes(1).values
+        if name == "activity_level":
+            return 1 / highest
+        return self._reciprocals(curves.extremes(-1).values / highest)
 
     @property
     def _orders(self) -> Orders:
@@ -303,20 +463,47 @@ class Ensemble(Stored):
     def _curves(self) -> Curves:
         """The estimate, and then the draws."""
         estimate = self.coefficients.mean(axis=0) if self._fitted is None else self._fitted
-        return Curves(np.vstack([estimate, self.coefficients]), self._orders, self.d)
+        return Curves(np.vstack([estimate, self.coefficients]), self._orders, self.d, self.link)
 
     def _interval(self, shares: np.ndarray, level: float) -> np.ndarray:
         """Return an estimate in [0, 1] and its percentile interval, given it and then its draws.
 
         Noise lifts a peak, and so pushes these shares down. A bootstrap's bias is taken off.
         """
-        bias = 0 if self._fitted is None else shares[1:].mean() - shares[0]
+        bias = 0 if self._fitted is None or self._is_smooth else shares[1:].mean() - shares[0]
         return np.r_[shares[0], _percentile_interval(shares[1:], level) - bias].clip(0, 1)
 
 
 def _units_per_radian(unit: UnitLike | None) -> float:
     """Return the size of a radian in the user's unit."""
     return 1.0 if unit is None else check_turn(unit).length / math.tau
+
+
+def _difference(first: np.ndarray, second: np.ndarray, level: float) -> np.ndarray:
+    """Return second less first and its percentile interval, given the estimates and the draws.
+
+    Where both are infinite the difference could be anything, which widens the interval.
+    """
+    with np.errstate(invalid="ignore"):
+        differences = second - first
+    draws = differences[1:]
+    low = np.quantile(np.where(np.isnan(draws), -np.inf, draws), (1 - level) / 2, method="lower")
+    high = np.quantile(np.where(np.isnan(draws), np.inf, draws), (1 + level) / 2, method="higher")
+    return np.array([differences[0], low, high])
+
+
+def _peak_shift(first: Curves, second: Curves, level: float) -> list[float]:
+    """Return the angle from one peak to the other and its interval, in radians."""
+    start = first.extremes(1).points
+    end = second.extremes(1).points
+    copies = math.lcm(math.gcd(*first.orders), math.gcd(*second.orders))
+    if first.d == 1:
+        turn = math.tau / copies
+        shifts = (circle_angles(end) - circle_angles(start) + turn / 2) % turn - turn / 2
+        return shortest_arc(shifts[0], shifts[1:], level, turn)
+    cosines = np.vecdot(start, end)
+    shifts = np.arccos(np.clip(cosines if copies % 2 else np.abs(cosines), -1, 1))
+    return _angle_interval(start, end, shifts, level, is_axial=not copies % 2)
 
 
 def _angle_interval(

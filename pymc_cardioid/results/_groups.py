@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._storage import Stored
 from ._ensemble import Ensemble
-from ._series_fit import AnyFit
+from ._series_fit import AnyFit, SmoothFitResult
 
 BY_FITS = "a comparison of the fitted coefficients"
 
@@ -83,9 +83,9 @@ class GroupComparison(Stored):
             "p-value": f"{'at most ' * self.is_bound}{self.pvalue:.2g}",
             "method": f"{self.method}. {_assumption(self.method)}",
         }
-        lines = [
-            f"Test that the groups share one pattern, with k={next(iter(self.fits.values())).k}"
-        ]
+        fit = next(iter(self.fits.values()))
+        k = "auto" if isinstance(fit, SmoothFitResult) else fit.k
+        lines = [f"Test that the groups share one pattern, with k={k!r}"]
         lines += [
             textwrap.fill(f"  {key:11}{text}", 100, subsequent_indent=" " * 13)
             for key, text in rows.items()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..distribution._log_series import FrozenLogSeries
 from ..distribution._series import FrozenSeries
 from ..sphere._caps import Peak
 from ..sphere._coordinates import circle_angles, circle_points
@@ -17,7 +18,7 @@ _CLOSER = np.geomspace(1e-6, 1, 21)
 _REFINEMENTS = 4
 
 
-def highest_point(law: FrozenSeries, cov: np.ndarray, critical: float) -> Peak:
+def highest_point(law: FrozenSeries | FrozenLogSeries, cov: np.ndarray, critical: float) -> Peak:
     """Return the curve's highest point and its confidence arc, in radians.
 
     An angle is kept unless the curve is higher at some other angle by over `critical` standard

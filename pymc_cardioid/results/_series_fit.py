@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..distribution._laws import link_of
+from ..distribution._log_series import FrozenLogSeries
 from ..distribution._series import FrozenSeries
 from ..inputs._angles import check_turn
 from ..inputs._arguments import check_level, warn
@@ -19,11 +21,11 @@ from ._peak import highest_point
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFitResult(Fit):
-    """A fitted series of orders, as returned by `fit` for a tuple `k`.
+    """A fitted series of orders, as returned by `fit` for a tuple `k` or for ``link="log"``.
 
     Attributes
     ----------
-    distribution : FrozenSeries
+    distribution : FrozenSeries or FrozenLogSeries
         The fitted law. Its density is nowhere negative, though a single term may exceed 1.
     n : int
         The number of points or events.
@@ -48,7 +50,7 @@ class SeriesFitResult(Fit):
     [True, True, False]
     """
 
-    distribution: FrozenSeries
+    distribution: FrozenSeries | FrozenLogSeries
     coefficients: np.ndarray
     cov: np.ndarray
     _pvalues: np.ndarray
@@ -194,11 +196,9 @@ class SeriesFitResult(Fit):
         return Peak(*(angle * turn.length / math.tau for angle in in_radians))
 
     def __repr__(self) -> str:
-        are_points = math.isnan(self.dispersion) and not self._uncertainty.clustering
-        subject = "points" if are_points else "events in cells"
+        kind = "Log-linear series" if link_of(self.distribution) == "log" else "Series"
         lines = [
-            f"Series of orders {self.k} on S^{self.distribution.d}, fitted to {self.n:,} "
-            f"{subject} by maximum likelihood",
+            f"{kind} of orders {self.k} {self._subject} by maximum likelihood",
             f"  order      rho       se   p-value   mu{', held fixed' * self._mu_is_fixed}",
         ]
         for k, rho, se, p, mu in zip(
@@ -217,6 +217,13 @@ class SeriesFitResult(Fit):
             )
         return self._report(lines, notes)
 
+    @property
+    def _subject(self) -> str:
+        """The words that say where the law lies, and what it was fitted to."""
+        are_points = math.isnan(self.dispersion) and not self._uncertainty.clustering
+        events = "points" if are_points else "events in cells"
+        return f"on S^{self.distribution.d}, fitted to {self.n:,} {events}"
+
     def _warn_if_weak(self) -> None:
         if self._weak_orders and not self._uncertainty.is_weak:
             warn(
@@ -230,6 +237,40 @@ class SeriesFitResult(Fit):
     def _weak_orders(self) -> str:
         pairs = zip(self.k, self._pvalues, strict=True)
         return ", ".join(str(k) for k, pvalue in pairs if pvalue > WEAK_LEVEL)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmoothFitResult(SeriesFitResult):
+    """A smooth log-linear curve, as returned by `fit` for ``k="auto"``.
+
+    It has the attributes of `SeriesFitResult`. Its coefficients are shrunk toward 0, so its single
+    terms have no p-values, and `cov` includes the bias of that shrinkage.
+
+    Attributes
+    ----------
+    edf : float
+        The effective number of parameters. The information criteria round it up.
+
+    See Also
+    --------
+    bootstrap_fit : Bands, and intervals for the peak and the activity level.
+
+    Examples
+    --------
+    >>> dusk = pc.FrozenLogSeries([0, -2, -1.5, 0], k=(1, 2))
+    >>> fit = pc.fit(dusk.rvs(500, random_state=1), "auto")
+    >>> print(f"{fit.peak(unit=24).angle:.0f}", 3 < fit.edf < 12)
+    18 True
+    """
+
+    edf: float
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Smooth log-linear curve {self._subject} by penalised likelihood",
+            f"  effective number of parameters {self.edf:.1f}, in the orders 1 to {self.k[-1]}",
+        ]
+        return self._report(lines, [])
 
 
 AnyFit = FitResult | SeriesFitResult

@@ -84,3 +84,27 @@ def series_at(x: np.ndarray, coefficients: np.ndarray, orders: Orders) -> np.nda
 def orders_of_harmonics(orders: Orders, d: int) -> np.ndarray:
     """Return the order of each harmonic in the layout of a series."""
     return np.repeat(orders, [count_harmonics(k, d) for k in orders])
+
+
+def in_layout_of(orders: Orders, coefficients: np.ndarray, own: Orders, d: int) -> np.ndarray:
+    """Lay out rows of coefficients of the orders `own` for other orders, with 0 for a new one."""
+    result = np.zeros((len(coefficients), sum(count_harmonics(k, d) for k in orders)))
+    sources = order_slices(own, d)
+    for k, target in order_slices(orders, d).items():
+        if k in sources:
+            result[:, target] = coefficients[:, sources[k]]
+    return result
+
+
+def harmonic_names(orders: Orders, d: int) -> list[str]:
+    """Return a label for each harmonic in the layout of a series."""
+    names = []
+    for k in orders:
+        if d == 1:
+            names += [f"cos{k}", f"sin{k}"]
+        elif k == 1:
+            names += ["x", "y", "z"]
+        else:
+            names += [f"{wave}{k}_{m}" for m in range(1, k + 1) for wave in ("cos", "sin")]
+            names.append(f"zonal{k}")
+    return names

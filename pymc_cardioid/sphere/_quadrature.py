@@ -1,8 +1,9 @@
-"""A fixed rule for integrals of exp(kappa cos(angle)) over the sphere."""
+"""Rules for integrals of exponentials over the sphere."""
 
 import functools
 import math
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,3 +31,26 @@ def polar_rule(
     half = (xp.minimum(peak + reach, math.pi)[..., None] - start) / 2.0
     angles = start + half * (nodes + 1.0)
     return angles, xp.log(half * weights) + (d - 1.0) * xp.log(xp.sin(angles))
+
+
+class ProductRule(NamedTuple):
+    """Nodes on the circle or S^2, and weights that add up to 1. On S^2 they run ring by ring."""
+
+    nodes: np.ndarray  # (nodes, d + 1)
+    weights: np.ndarray  # (nodes,)
+
+
+@functools.lru_cache(maxsize=32)
+def product_rule(degree: int, d: int) -> ProductRule:
+    """Return a rule that is exact for all harmonics up to this order.
+
+    It is the trapezoid rule in the longitude, times the Gauss-Legendre rule in the height.
+    """
+    angles = math.tau * np.arange(degree + 1) / (degree + 1)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    if d == 1:
+        return ProductRule(ring, np.full(len(ring), 1 / len(ring)))
+    heights, weights = _legendre_rule(degree // 2 + 1)
+    rings = np.sqrt(1 - heights**2)[:, None, None] * ring
+    nodes = np.column_stack([rings.reshape(-1, 2), np.repeat(heights, len(ring))])
+    return ProductRule(nodes, np.repeat(weights, len(ring)) / (2 * len(ring)))

@@ -91,7 +91,7 @@ class Dispersion(NamedTuple):
     is_allowed_for: bool = False  # whether errors and tests are those of the quasi-likelihood
 
     @classmethod
-    def of(cls, data: Observations, law: Law, n_parameters: int) -> "Dispersion":
+    def of(cls, data: Observations, law: Law, n_parameters: float) -> "Dispersion":
         """Estimate the dispersion around a law. Points have none, and nor have weighted events."""
         if not data.has_dispersion:
             return cls()

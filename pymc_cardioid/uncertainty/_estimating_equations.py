@@ -6,7 +6,7 @@ K.-Y. Liang and S. L. Zeger (1986), "Longitudinal data analysis using generalize
 Biometrika 73, 13-22.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..compute._linear_algebra import TINY, gram
 from ..covariates._strata import Strata
 from ..data._cell_counts import DENSITY_FLOOR
 from ..data._observations import Observations
+from ..distribution._batches import LogSeriesBatch
 from ..distribution._laws import Law
 from ..sphere._harmonics import Orders
 
@@ -38,6 +39,11 @@ class EstimatingEquations:
         The derivatives of the logarithm of each stratum's total, with its rate held fixed.
     moment_derivatives : ndarray or None
         The derivatives of the means in the pattern's parameters, for the method of moments.
+    is_log_linear : bool
+        Whether the log of the means is linear in the pattern's parameters. The likelihood's
+        equations are then those of moments too, and the observed information is the expected one.
+    penalty_weights, penalty_gradient : ndarray of the shape (parameters,), or 0
+        The diagonal Hessian and the gradient of a quadratic penalty on the log-likelihood.
     """
 
     columns: np.ndarray
@@ -46,6 +52,9 @@ class EstimatingEquations:
     strata: Strata
     stratum_derivatives: np.ndarray
     moment_derivatives: np.ndarray | None
+    is_log_linear: bool = False
+    penalty_weights: np.ndarray | float = 0.0
+    penalty_gradient: np.ndarray | float = 0.0
 
     @classmethod
     def at(
@@ -63,19 +72,44 @@ class EstimatingEquations:
         parameters, as (parameters, harmonics).
         """
         design = data.design(orders)
-        strata = data.strata
         laws = law._as_batch()
-        rates = np.maximum(laws.relative_rates(design)[0], DENSITY_FLOOR)
-        null_means = data.n * design.shares
+        is_log_linear = isinstance(laws, LogSeriesBatch)
+        return cls.of_rates(
+            data,
+            shares=design.shares,
+            rates=laws.relative_rates(design)[0],
+            rate_derivatives=laws.rate_derivatives(design, jacobian),
+            by_moments=by_moments and not is_log_linear,
+            is_log_linear=is_log_linear,
+        )
+
+    @classmethod
+    def of_rates(
+        cls,
+        data: Observations,
+        *,
+        shares: np.ndarray,
+        rates: np.ndarray,
+        rate_derivatives: np.ndarray,
+        by_moments: bool,
+        is_log_linear: bool,
+    ) -> "EstimatingEquations":
+        """Return the equations for cells whose probabilities are ``shares * rates``.
+
+        `rate_derivatives` are those in the pattern's parameters, as (parameters, cells).
+        """
+        strata = data.strata
+        rates = np.maximum(rates, DENSITY_FLOOR)
+        null_means = data.n * shares
         if strata.count > 1:
             totals = np.maximum(strata.sums(null_means * rates), TINY)
             null_means *= strata.at_cells(strata.sums(data.values[0]) / totals)
         means = null_means * rates
 
-        regressors = data.regressors.columns if data.regressors else design.deviations[:0]
-        pattern = slice(1, 1 + len(jacobian))
+        regressors = data.regressors.columns if data.regressors else rate_derivatives[:0]
+        pattern = slice(1, 1 + len(rate_derivatives))
         columns = np.ones((pattern.stop + len(regressors), len(means)))
-        columns[pattern] = laws.rate_derivatives(design, jacobian)
+        columns[pattern] = rate_derivatives
         columns[pattern.stop :] = regressors
         moment_derivatives = columns[pattern] * null_means if by_moments else None
         if not by_moments:
@@ -96,6 +130,16 @@ class EstimatingEquations:
             strata=strata,
             stratum_derivatives=stratum_derivatives,
             moment_derivatives=moment_derivatives,
+            is_log_linear=is_log_linear,
+        )
+
+    def penalized(self, weights: np.ndarray, beta: np.ndarray) -> "EstimatingEquations":
+        """Return the equations with the penalty ``sum(weights * beta**2) / 2`` on the pattern."""
+        padding = self.pattern.start, len(self.columns) - self.pattern.stop
+        return replace(
+            self,
+            penalty_weights=np.pad(weights, padding),
+            penalty_gradient=np.pad(weights * beta, padding),
         )
 
     @property
@@ -121,8 +165,9 @@ class EstimatingEquations:
         """The covariance of the equations for Poisson counts, ``X diag(means) X'``.
 
         Its shape is (parameters, parameters). For the likelihood it is the Fisher information.
+        A penalty adds to it, as a normal prior would.
         """
-        return gram(self.columns, self.means)
+        return gram(self.columns, self.means) + self.penalty_weights * np.eye(len(self.columns))
 
     @cached_property
     def sensitivity(self) -> np.ndarray:

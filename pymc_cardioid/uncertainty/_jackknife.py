@@ -138,7 +138,8 @@ class _Contributions(NamedTuple):
         pattern = equations.pattern
         of_means = totals.expected_products(columns, equations.log_mean_derivatives())
         of_counts = np.zeros(of_means.shape)
-        if not equations.by_moments:  # The pattern's observed information depends on the counts.
+        if not (equations.by_moments or equations.is_log_linear):
+            # Under the identity link, the pattern's observed information depends on the counts.
             of_means[:, pattern, pattern] = 0
             for row in range(pattern.start, pattern.stop):
                 of_counts[:, row, pattern] = totals.observed(columns[row] * columns[pattern])
@@ -219,7 +220,17 @@ def _newton_shifts(
     information_changes = np.add.reduceat(remaining_information - full_information[strata], firsts)
     scores = full_scores.sum(axis=0) + score_changes
     information = full_information.sum(axis=0) + information_changes
+    identity = np.eye(len(equations.columns))
+    scores -= (equations.penalty_gradient * identity.diagonal())[1:]
+    information += (equations.penalty_weights * identity)[1:, 1:]
 
+    return _solve_where_possible(information, scores, whitening)
+
+
+def _solve_where_possible(
+    information: np.ndarray, scores: np.ndarray, whitening: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a Newton step for each row, and the directions in which an information is singular."""
     left, singular_values, right = np.linalg.svd(whitening @ information @ whitening.T)
     is_singular = singular_values < _SINGULAR
     reciprocals = ~is_singular / np.maximum(singular_values, _SINGULAR)
@@ -232,7 +243,7 @@ def jackknife(
     totals: ClusterTotals,
     parts: ClusterParts,
     equations: EstimatingEquations,
-    refit: Refit,
+    refit: Refit | None,
 ) -> Jackknife:
     """Return the one-step, delete-one-cluster jackknife of the parameters.
 
@@ -250,7 +261,8 @@ def jackknife(
     by_stratum = _Contributions.of(stratum_table.totals(equations.means), equations)
     try:
         whitening = linalg.inv(linalg.cholesky(equations.score_covariance, lower=True))
-        bread = np.linalg.inv((by_stratum.of_means + by_stratum.of_counts).sum(axis=0))[1:]
+        information = (by_stratum.of_means + by_stratum.of_counts).sum(axis=0)
+        bread = np.linalg.inv(information + equations.penalty_weights * np.eye(len(columns)))[1:]
     except np.linalg.LinAlgError:
         return Jackknife(
             shifts=np.full((data.clusters.count, size), np.nan),
@@ -263,7 +275,8 @@ def jackknife(
     leverages = np.maximum(totals.observed(of_cells), totals.expected(of_cells))
     influence = bread @ columns
     # At the boundary the equations do not hold, and a shift is measured from where they would.
-    full_step = bread @ (by_stratum.observed - by_stratum.expected).sum(axis=0)
+    full_score = (by_stratum.observed - by_stratum.expected).sum(axis=0)
+    full_step = bread @ (full_score - equations.penalty_gradient)
     shifts = totals.expected(influence + full_step[:, None] / counts.sum())
     shifts -= totals.observed(influence)
     shifts /= 1 - np.minimum(leverages, _LOW_LEVERAGE)
@@ -280,10 +293,36 @@ def jackknife(
 
     dominant = np.flatnonzero(leverages > _HIGH_LEVERAGE)
     can_refit = data.clusters.are_replicates and not equations.by_moments
-    if len(dominant) and can_refit and not len(inestimable):
+    if refit and len(dominant) and can_refit and not len(inestimable):
         shifts[dominant] = refit(np.maximum(counts - totals.counts[dominant].toarray(), 0))
     return Jackknife(
         shifts=shifts, inestimable=inestimable, whitening=whitening[1:, 1:], influence=influence
+    )
+
+
+def jackknife_of_scores(
+    scores: np.ndarray,
+    leverages: np.ndarray,
+    information: np.ndarray,
+    information_of: Callable[[np.ndarray], np.ndarray],
+) -> Jackknife:
+    """Return the same jackknife for a likelihood that is a sum over the clusters.
+
+    `scores` has the shape (clusters, parameters). `information_of` gives the parts of the
+    information that some clusters hold, and is asked only for those of high leverage.
+    """
+    whitening = linalg.inv(linalg.cholesky(information, lower=True))
+    shifts = -scores @ whitening.T @ whitening / (1 - np.minimum(leverages, _LOW_LEVERAGE))[:, None]
+    heavy = np.flatnonzero(leverages > _LOW_LEVERAGE)
+    inestimable = np.empty((0, len(information)))
+    step = max(_NUMBERS_AT_ONCE // information.size, 1)
+    for first in range(0, len(heavy), step):
+        chunk = heavy[first : first + step]
+        remaining = information - information_of(chunk)
+        shifts[chunk], singular = _solve_where_possible(remaining, -scores[chunk], whitening)
+        inestimable = np.vstack([inestimable, singular])
+    return Jackknife(
+        shifts=shifts, inestimable=inestimable, whitening=whitening, influence=np.empty(0)
     )
 
 

@@ -4,6 +4,7 @@ The dimension `d` and the order `k` are Python integers. A draw takes its shape 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
@@ -11,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.shape import SpecifyShape
 
 from ...distribution._samplers import cardioid_cosine
 from ...inputs._directions import LENGTH_SLACK
@@ -82,6 +84,23 @@ def require(
     are_met = pt.all([pt.all(condition) for condition in conditions])
     guarded = pt.switch(are_met, result, np.nan if for_draws else -np.inf)
     return check_parameters(guarded, are_met, msg=message, can_be_replaced_by_ninf=not for_draws)
+
+
+def for_each_law(
+    function: Callable[[TensorVariable], TensorVariable], coefficients: TensorVariable
+) -> TensorVariable:
+    """Apply a function to rows of coefficients. For ``table[rows]`` it is applied to the table."""
+    owner = coefficients.owner
+    op, inputs = (owner.op, owner.inputs) if owner else (None, [])
+    if isinstance(op, SpecifyShape) and not getattr(coefficients.tag, "is_density", False):
+        return for_each_law(function, inputs[0])
+    is_indexed = type(op).__name__.startswith("AdvancedSubtensor") and len(inputs) == 2
+    if is_indexed and coefficients.ndim == 2:
+        table, rows = inputs
+        picks_rows = getattr(op, "idx_list", (0,))[0] == 0 and rows.dtype.startswith("int")
+        if picks_rows and table.ndim == 2 and rows.ndim == 1:
+            return for_each_law(function, table)[rows]
+    return function(coefficients)
 
 
 def check_rho(

@@ -1,5 +1,6 @@
 """The PyMC distribution of a series of orders, with its graphs."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.shape import SpecifyShape
 
 from ...inputs._reals import as_reals
 from ...inputs._tensors import is_symbolic
@@ -19,7 +19,7 @@ from ...sphere._polynomials import gegenbauer, log_area
 from ._count_graphs import constant
 from ._custom import Family
 from ._families import add_to_model
-from ._graphs import Noise, is_unit, negative_series_message, require
+from ._graphs import Noise, for_each_law, is_unit, negative_series_message, require
 from ._inputs import TensorLike, as_coefficients, as_parameter
 from ._transform import direction_of
 
@@ -31,17 +31,9 @@ _SLACK = 1e-6
 
 
 def _lowest(beta: TensorVariable, at_points: TensorVariable) -> TensorVariable:
-    """Return each series' least value at some nodes. For ``table[rows]`` it looks at the table."""
+    """Return each series' least value at some nodes."""
     if getattr(beta.tag, "is_density", False):
         return pt.zeros(tuple(beta.shape)[:-1])
-    op, inputs = (beta.owner.op, beta.owner.inputs) if beta.owner else (None, [])
-    if isinstance(op, SpecifyShape):
-        return _lowest(inputs[0], at_points)
-    if type(op).__name__.startswith("AdvancedSubtensor") and len(inputs) == 2 and beta.ndim == 2:
-        table, rows = inputs
-        picks_rows = getattr(op, "idx_list", (0,))[0] == 0 and rows.dtype.startswith("int")
-        if picks_rows and table.ndim == 2 and rows.ndim == 1:
-            return _lowest(table, at_points)[rows]
     return 1 + pt.dot(beta, at_points).min(axis=-1)
 
 
@@ -52,7 +44,7 @@ def _checked(
     if getattr(beta.tag, "is_density", False):
         return result
     at_points = constant(harmonics(uniform_nodes(max(orders), d), orders, axis=0))
-    is_density = _lowest(beta, at_points) >= -_SLACK
+    is_density = for_each_law(functools.partial(_lowest, at_points=at_points), beta) >= -_SLACK
     return require(result, is_density, message=negative_series_message(d), for_draws=for_draws)
 
 
@@ -67,7 +59,7 @@ def _logp(
     return _checked(logp, beta, orders, d)
 
 
-def _quantile(
+def invert_cdf(
     cdf: Callable[[TensorVariable], TensorVariable], share: TensorVariable, low: float, width: float
 ) -> TensorVariable:
     """Invert a cdf, which takes points on a further last axis."""
@@ -94,7 +86,23 @@ def _draw_angle(
         )
         return (angles + pt.sum(at_points / orders, axis=-1)) / math.tau
 
-    return _quantile(cdf, noise.draw(pm.Uniform), 0, math.tau)
+    return invert_cdf(cdf, noise.draw(pm.Uniform), 0, math.tau)
+
+
+def series_on_parallel(
+    beta: TensorVariable, orders: Orders, radius: TensorVariable, z: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Return a series of S^2 along one parallel: its mean, and its coefficients on that circle."""
+    meridian = pt.stack([radius, 0 * z, z], axis=-1)
+    mean = 0
+    terms = 0
+    for k, span in order_slices(orders, 2).items():
+        *profiles, zonal = harmonic_columns(meridian, k, 2, pt)
+        mean += beta[..., span.stop - 1] * zonal
+        heights = pt.stack([profiles[at // 2 * 2] for at in range(2 * k)], axis=-1)
+        own = beta[..., span.start : span.stop - 1] * heights
+        terms += pt.dot(own, constant(np.eye(2 * k, 2 * max(orders))))
+    return mean, terms
 
 
 def _draw(
@@ -113,25 +121,15 @@ def _draw(
         }
         return (z + 1 + sum(beta[..., places[k].stop - 1, None] * areas[k] for k in orders)) / 2
 
-    z = _quantile(cdf, noise.draw(pm.Uniform), -1, 2)
+    z = invert_cdf(cdf, noise.draw(pm.Uniform), -1, 2)
     radius = pt.sqrt(pt.maximum(1 - z**2, 0))
-    highest = max(orders)
-    meridian = pt.stack([radius, 0 * z, z], axis=-1)
-    zonal_density = 1
-    terms = 0
-    for k, span in places.items():
-        *profiles, zonal = harmonic_columns(meridian, k, d, pt)
-        zonal_density += beta[..., span.stop - 1] * zonal
-        own = beta[..., span.start : span.stop - 1] * pt.stack(
-            [profiles[at // 2 * 2] for at in range(2 * k)], axis=-1
-        )
-        terms += pt.dot(own, constant(np.eye(2 * k, 2 * highest)))
-    terms /= pt.maximum(zonal_density, 1e-30)[..., None]
-    angle = _draw_angle(noise, terms[..., ::2], terms[..., 1::2], range(1, highest + 1))
+    zonal, terms = series_on_parallel(beta, orders, radius, z)
+    terms /= pt.maximum(1 + zonal, 1e-30)[..., None]
+    angle = _draw_angle(noise, terms[..., ::2], terms[..., 1::2], range(1, max(orders) + 1))
     return pt.stack([radius * pt.cos(angle), radius * pt.sin(angle), z], axis=-1)
 
 
-def _support_point(
+def series_support_point(
     beta: TensorVariable, template: TensorVariable, *, orders: Orders, d: int
 ) -> TensorVariable:
     """Return the node of a grid at which the density is highest."""
@@ -139,7 +137,7 @@ def _support_point(
     return constant(nodes)[pt.dot(beta, constant(harmonics(nodes, orders, axis=0))).argmax(axis=-1)]
 
 
-_SERIES = Family("CardioidSeries", "(c),(p)->(p)", _draw, _logp, _support_point)
+_SERIES = Family("CardioidSeries", "(c),(p)->(p)", _draw, _logp, series_support_point)
 
 
 class CardioidSeries(pm.Distribution):

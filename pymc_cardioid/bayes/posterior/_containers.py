@@ -1,12 +1,11 @@
 """Reading the result of sampling, in the containers of ArviZ 0 and of ArviZ 1."""
 
 import copy
-from typing import Any, TypeAlias
+from typing import Any
 
 import xarray as xr
 
-# ArviZ 0's class of that name, or an xarray.DataTree for ArviZ 1. A bare posterior serves too.
-InferenceData: TypeAlias = Any
+from ...inputs._types import InferenceData
 
 
 def _draw_dims(variable: xr.DataArray) -> list[str]:

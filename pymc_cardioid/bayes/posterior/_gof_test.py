@@ -18,10 +18,9 @@ from ...inputs._arguments import check_integer, check_option, check_rng, warn
 from ...inputs._categories import as_codes, seen_levels
 from ...inputs._directions import warn_about_ties
 from ...inputs._limits import MAX_GROUPS_TIMES_DRAWS, MAX_RESAMPLES
-from ...inputs._types import Seed
+from ...inputs._types import InferenceData, Seed
 from ...results._posterior_gof import SMALLEST_RELIABLE_PVALUE, Misfit, PosteriorGofResult
 from ...uncertainty._pvalues import holm_adjusted
-from ._containers import InferenceData
 from ._ecdf_process import ProcessOfCounts, ProcessOfDirections, Projections
 from ._fitted_directions import REPLICATES_PER_DRAW
 from ._limit_law import LimitLaw, Moments, limit_law

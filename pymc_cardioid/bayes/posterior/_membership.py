@@ -11,8 +11,8 @@ from pymc.distributions.mixture import MixtureRV
 from pytensor.tensor import TensorVariable
 from scipy import optimize, special
 
+from ...inputs._types import InferenceData
 from ..distributions._usages import all_usages, nearest_variables
-from ._containers import InferenceData
 from ._replicates import ObservedVariable, ParentDraws
 
 # The order of the labels is learned from about so many draws.

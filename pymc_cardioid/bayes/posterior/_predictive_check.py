@@ -11,9 +11,8 @@ from ...compute._progress import ProgressBar
 from ...inference.gof._validate import check_statistics
 from ...inputs._arguments import check_integer, check_rng
 from ...inputs._limits import MAX_RESAMPLES
-from ...inputs._types import Seed
+from ...inputs._types import InferenceData, Seed
 from ...results._predictive import PredictiveCheck
-from ._containers import InferenceData
 from ._discrepancies import OfCounts, OfDirections
 from ._replicates import ObservedVariable, Replicates
 

@@ -6,9 +6,8 @@ import pymc as pm
 from pymc.initial_point import make_initial_point_fn
 from pymc.util import get_random_generator
 
-from ...inputs._types import Seed
+from ...inputs._types import InferenceData, Seed
 from ..distributions._model_check import check_model
-from ..posterior._containers import InferenceData
 from ._density import Point
 from ._mixing import DrawRecorder, warn_if_unmixed
 from ._pilots import StartAtBestMode, plausible_draws, run_pilots

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...compute._jit import kernel
 from ...compute._lanes import WIDTH, lane, load, maximum, splat
-from ...compute._linear_algebra import summing_matrix
+from ...compute._linear_algebra import TINY, summing_matrix
 from ...compute._parallel import StopFlag
 from ...compute._rows import zero_rows
 from ...data._cell_counts import CellCounts
@@ -95,8 +95,8 @@ class CellStatistics:
         along = n[..., None] * _along_directions(differences, probabilities, self.rankings, stop)
         means = {"uniform": along.mean(axis=1), "given": along.mean(axis=1)}
         if any(kind == "model" for _, kind in self.names):
-            # Opposite directions give the same statistic, so only the even orders weigh.
-            is_even = np.array(laws.orders, int) % 2 == 0
-            weights = 1 + laws.amplitudes(self.directions)[:, is_even].sum(axis=1)
+            # Opposite directions give the same statistic, so each weighs by both densities.
+            sides = [laws.log_density_ratios(sign * self.directions) for sign in (1, -1)]
+            weights = np.exp(sides).sum(axis=0) + TINY
             means["model"] = (weights[:, None] @ along)[:, 0] / weights.sum(axis=1, keepdims=True)
         return np.column_stack([means[kind][:, int(weight == "ad")] for weight, kind in self.names])

@@ -10,7 +10,14 @@ from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
 from ...distribution._laws import uniform_law
-from ...inputs._arguments import check_integer, check_orders, is_series
+from ...inputs._arguments import (
+    check_integer,
+    check_link,
+    check_order,
+    check_orders,
+    is_auto,
+    is_series,
+)
 from ...inputs._limits import MAX_ORDER
 from ...inputs._types import OrderLike, Seed, Workers
 from ...model._model import FixedModel, Model
@@ -30,7 +37,12 @@ def _check_orders(orders: Iterable[OrderLike], d: int) -> list[OrderLike]:
         raise TypeError(f"orders must be a sequence, such as (0, 1, 2); got {orders!r}.")
     name = "Each of orders (0 is uniformity)"
     orders = [
-        check_orders(k, d) if is_series(k) else check_integer(k, name, 0, MAX_ORDER) for k in orders
+        check_orders(k, d)
+        if is_series(k)
+        else check_order(k)
+        if is_auto(k)
+        else check_integer(k, name, 0, MAX_ORDER)
+        for k in orders
     ]
     if not orders or len(set(orders)) < len(orders):
         raise ValueError(f"orders must list one or more orders, each once; got {orders}.")
@@ -68,6 +80,7 @@ def compare_orders(
     method: str = "ml",
     mu: ArrayLike | None = None,
     sign: int | None = None,
+    link: str = "identity",
     n_resamples: int = 999,
     n_directions: int | None = None,
     rng: Seed = None,
@@ -93,6 +106,9 @@ def compare_orders(
         A known location, to hold fixed. By default the location is estimated.
     sign : {None, 1, -1}
         The sign of rho for the single orders, if it is known.
+    link : {"identity", "log"}
+        "log" makes the series the logarithm of the density, which suits sharp patterns. Every order
+        then has all its coefficients, on the circle or S^2.
     n_resamples : int, default: 999
         The number of resamples.
     n_directions : int, optional
@@ -137,7 +153,7 @@ def compare_orders(
     >>> print(table["aic"].idxmin(), table["p_ad_sample"].idxmax())
     2 2
     """
-    checked = check_data(x, min_rows=2, mu=mu)
+    checked = check_data(x, min_rows=2, mu=mu, link=check_link(link))
     data = checked.data
     orders = _check_orders(orders, data.d)
     models: list[Model] = []
@@ -146,7 +162,9 @@ def compare_orders(
             models.append(FixedModel(uniform_law(data.d)))
         else:
             own_sign = None if is_series(k) else sign
-            models.append(check_model(data, k, method=method, mu=checked.mu, sign=own_sign))
+            models.append(
+                check_model(data, k, method=method, mu=checked.mu, sign=own_sign, link=link)
+            )
     kinds, columns = check_kinds(directions, data, binned)
     options = TestOptions(
         weights=WEIGHTS,

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...compute._parallel import StopFlag
 from ...data._points import Points
-from ...distribution._batches import CardioidBatch, LawBatch
-from ...distribution._general import GeneralLaw, LawList, safe_amplitudes
+from ...distribution._any_law import LawList, safe_amplitudes
+from ...distribution._batches import CardioidBatch, LawBatch, LinearBatch, LogSeriesBatch
+from ...distribution._general import GeneralLaw
+from ...distribution._log_series import FrozenLogSeries
 from ...distribution._tails import tail_law
 from ._averages import average_against_reference, average_statistics
 from ._closed_forms import closed_form_cvm
@@ -57,8 +59,11 @@ class PointStatistics:
 
     def __call__(self, samples: Points, laws: LawBatch | LawList, stop: StopFlag) -> np.ndarray:
         """Return the statistics of each sample against its law, as (samples, statistics)."""
-        if isinstance(laws, LawBatch):
+        if isinstance(laws, LinearBatch):
             return self._against_series(samples, laws, stop)
+        if isinstance(laws, LogSeriesBatch):
+            laws = LawList([FrozenLogSeries(beta, laws.k) for beta in laws.beta])
+        assert isinstance(laws, LawList)
         rows = np.zeros((len(samples.x), len(self.names)))
         first = 0
         for law, run in itertools.groupby(laws.laws):  # A simple null is one run.
@@ -73,7 +78,7 @@ class PointStatistics:
                 rows[same_law] = self._against_series(Points(x), law._as_batch(len(x)), stop)
         return rows
 
-    def _against_series(self, samples: Points, laws: LawBatch, stop: StopFlag) -> np.ndarray:
+    def _against_series(self, samples: Points, laws: LinearBatch, stop: StopFlag) -> np.ndarray:
         """Return the statistics against cardioids or series."""
         x = samples.x
         orders = np.array(laws.orders, np.int64)

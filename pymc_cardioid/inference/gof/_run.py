@@ -57,7 +57,7 @@ def _fit_null(data: Observations, model: Model) -> _NullHypothesis:
         fit = fit_model(data, model)
         return _NullHypothesis(fit.distribution, fit._uncertainty.dispersion, fit)
     assert isinstance(model, FixedModel)
-    require_clusters(data)
+    require_clusters(data.clusters)
     return _NullHypothesis(model.law, Dispersion.of(data, model.law, 0), fit=None)
 
 

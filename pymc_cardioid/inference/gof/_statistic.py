@@ -9,9 +9,8 @@ from ...compute._parallel import run_interruptibly
 from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
-from ...distribution._general import AnyLaw, GeneralLaw, as_batch
-from ...distribution._laws import Law, highest_order
-from ...distribution._mixture import check_any_law
+from ...distribution._any_law import AnyLaw, as_batch, check_any_law
+from ...distribution._laws import Law, highest_order, link_of
 from ...inputs._arguments import check_rng
 from ...inputs._types import Foreign, Seed
 from .._bootstrap import TestStatistic, check_binned, check_unbinned_points
@@ -97,10 +96,10 @@ def gof_statistic(
     1.218
     """
     law = check_any_law(dist, "dist")
-    checked = check_data(x, law.d, min_rows=2, directions=directions)
+    checked = check_data(x, law.d, min_rows=2, directions=directions, link=link_of(law))
     choices = [checked.directions]
     data: Observations
-    if isinstance(law, GeneralLaw):
+    if not isinstance(law, Law):
         k = 1
         data = check_unbinned_points(checked.data, binned, "This kind of dist")
     else:

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
-from ...distribution._general import AnyLaw, GeneralLaw
-from ...distribution._laws import uniform_law
-from ...distribution._mixture import check_any_law
-from ...inputs._arguments import warn
+from ...distribution._any_law import AnyLaw, check_any_law
+from ...distribution._laws import Law, link_of, uniform_law
+from ...inputs._arguments import check_link, warn
 from ...inputs._types import Foreign, OrderLike, Seed, Workers
 from ...model._model import AnyLawModel, FixedModel, Model
 from ...model._validate import check_model
@@ -47,6 +46,7 @@ def gof_test(
     method: str = "ml",
     mu: ArrayLike | None = None,
     sign: int | None = None,
+    link: str = "identity",
     n_resamples: int = 999,
     n_directions: int | None = None,
     rng: Seed = None,
@@ -82,6 +82,9 @@ def gof_test(
         A known location, to hold fixed. By default the location is estimated.
     sign : {None, 1, -1}
         The sign of rho, if it is known. By default both signs are tried.
+    link : {"identity", "log"}
+        "log" makes the series the logarithm of the density, which suits sharp patterns. Every order
+        then has all its coefficients, on the circle or S^2.
     n_resamples : int, default: 999
         The number of resamples. The smallest possible p-value is ``1 / (n_resamples + 1)``.
     n_directions : int, optional
@@ -150,12 +153,13 @@ def gof_test(
             "refit= to test any other family."
         )
     has_estimator = k is not None or mu is not None or sign is not None or method != "ml"
+    has_estimator |= check_link(link) != "identity"
     model: Model
     if refit is not None:
         if has_estimator or null is not None or not callable(refit):
             raise ValueError(
                 "refit= is a function that does all the fitting, such as the .refit of "
-                "pc.fit_mixture. Leave out k, null, method, mu and sign, or leave out refit."
+                "pc.fit_mixture. Leave out k, null, method, mu, sign and link, or leave out refit."
             )
         checked = check_data(x, min_rows=2, directions=directions)
         points = check_unbinned_points(checked.data, binned, "refit=")
@@ -165,11 +169,11 @@ def gof_test(
         if has_estimator:
             raise ValueError(
                 "null= is one distribution, and nothing is fitted. "
-                "Leave out k, method, mu and sign, or leave out null."
+                "Leave out k, method, mu, sign and link, or leave out null."
             )
         law = check_any_law(null, "null")
-        checked = check_data(x, law.d, min_rows=2, directions=directions)
-        if isinstance(law, GeneralLaw):
+        checked = check_data(x, law.d, min_rows=2, directions=directions, link=link_of(law))
+        if not isinstance(law, Law):
             check_unbinned_points(checked.data, binned, "This kind of null")
             model = AnyLawModel(law)
             binned = False
@@ -177,8 +181,8 @@ def gof_test(
             model = FixedModel(law)
     else:
         assert k is not None
-        checked = check_data(x, mu=mu, directions=directions)
-        model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign)
+        checked = check_data(x, mu=mu, directions=directions, link=link)
+        model = check_model(checked.data, k, method=method, mu=checked.mu, sign=sign, link=link)
     options = TestOptions(
         weights=[weight],
         directions=[checked.directions],

@@ -17,9 +17,13 @@ from ...inputs._arguments import check_flag
 from ...inputs._limits import MAX_GROUPS
 from ...inputs._types import OrderLike, Seed, Workers
 from ...inputs._unpack import check_frames
+from ...model._model import FreeModel
 from ...model._series import SeriesModel
+from ...model._smooth import TESTED_ORDERS, SmoothModel
+from ...model._validate import check_model
 from ...results._groups import BY_FITS, GroupComparison
-from ...results._series_fit import SeriesFitResult
+from ...results._series_fit import SeriesFitResult, SmoothFitResult
+from ...sphere._harmonics import Orders
 from ...uncertainty._pvalues import Outcome, holm_adjusted
 from .._ensembles import Fitted, check_plan, fit_curve, resample_fits, warn_about_curve
 from .._fit import fit_model
@@ -29,7 +33,7 @@ from ._labels import NothingInCommonError, compare_labels
 
 
 def _fit_each(
-    groups: Mapping[Hashable, ArrayLike | Counts], k: OrderLike
+    groups: Mapping[Hashable, ArrayLike | Counts], k: OrderLike | str, link: str
 ) -> dict[Hashable, Fitted]:
     """Validate the groups, which must share a sphere and a period, and fit each one."""
     if not isinstance(groups, Mapping):
@@ -53,7 +57,7 @@ def _fit_each(
     fitted: dict[Hashable, Fitted] = {}
     for name, x in groups.items():
         try:
-            fitted[name] = fit_curve(x, k)
+            fitted[name] = fit_curve(x, k, link)
         except (TypeError, ValueError) as error:
             raise type(error)(f"Group {name!r}: {error}") from None
         first = next(iter(fitted))
@@ -70,10 +74,19 @@ def _fit_each(
     return fitted
 
 
+def _tested_orders(model: FreeModel) -> Orders:
+    """Return the orders in which groups are compared."""
+    return TESTED_ORDERS[model.d] if isinstance(model, SmoothModel) else model.orders
+
+
 def _with_all_coefficients(group: Fitted, data: CellCounts) -> Group:
-    """Return a group with a fit that has every coefficient of its orders, as a series has."""
+    """Return a group with a fit that has every coefficient of the tested orders, and no other."""
     fit = group.fit
-    if not isinstance(fit, SeriesFitResult):
+    if isinstance(fit, SmoothFitResult):
+        fit = fit_model(
+            group.data, check_model(group.data, _tested_orders(group.model), link="log")
+        )
+    elif not isinstance(fit, SeriesFitResult):
         fit = fit_model(group.data, SeriesModel(group.model.orders, group.model.d, mu=None))
     assert isinstance(fit, SeriesFitResult)
     return Group(data, fit)
@@ -85,7 +98,7 @@ class _Comparer:
     def __init__(self, groups: dict[Hashable, Fitted], by_fits: bool, plan: ResamplingPlan) -> None:
         self._by_fits = by_fits
         self._plan = plan
-        self._orders = next(iter(groups.values())).model.orders
+        self._orders = _tested_orders(next(iter(groups.values())).model)
         self._counted = {name: group.counted() for name, group in groups.items()}
         self._with_fit = functools.cache(
             lambda name: _with_all_coefficients(groups[name], self._counted[name])
@@ -104,8 +117,9 @@ class _Comparer:
 
 def compare_groups(
     groups: Mapping[Any, ArrayLike | Counts],
-    k: OrderLike = 1,
+    k: OrderLike | str = 1,
     *,
+    link: str = "identity",
     by_fits: bool = False,
     n_resamples: int = 999,
     rng: Seed = None,
@@ -123,8 +137,13 @@ def compare_groups(
     groups : dict
         From names to unit vectors or `Counts`, on the circle or S^2. Each has its own mask,
         exposure and clusters. The same cluster label in two groups means the same cluster.
-    k : int or tuple of int, default: 1
+    k : int, tuple of int or "auto", default: 1
         The orders in which the groups may differ. An order is compared in all its coefficients.
+        "auto" gives each group a smooth log-linear curve. The test then looks at the orders 1 to 4
+        on the circle, and 1 and 2 on S^2.
+    link : {"identity", "log"}
+        "log" makes the series the logarithm of the density, which suits sharp patterns. Every order
+        then has all its coefficients, on the circle or S^2.
     by_fits : bool, default: False
         Compare the fits in any case, as for groups that have no cells in common.
     n_resamples : int, default: 999
@@ -172,7 +191,7 @@ def compare_groups(
     True
     """
     plan = check_plan(n_resamples, rng, workers, progressbar)
-    fitted = _fit_each(groups, k)
+    fitted = _fit_each(groups, k, link)
     for name, one in fitted.items():
         warn_about_curve(one, f"Group {name!r}: ")
     compare = _Comparer(fitted, check_flag(by_fits, "by_fits"), plan)

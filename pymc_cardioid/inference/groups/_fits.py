@@ -14,7 +14,8 @@ from ...compute._parallel import SERIAL_BLAS
 from ...compute._progress import ProgressBar
 from ...compute._resampling import ResamplingPlan
 from ...data._cell_counts import CellCounts
-from ...distribution._series import series_of_coefficients
+from ...distribution._laws import link_of
+from ...distribution._log_series import series_law
 from ...results._series_fit import SeriesFitResult
 from ...sphere._harmonics import Orders, orders_of_harmonics
 from ...uncertainty._dispersion import Dispersion
@@ -28,7 +29,8 @@ from ...uncertainty._score_test import (
 )
 from ._common import JointClusters
 
-_NEWTON_STEPS = 2
+# Coefficients lie further apart under the log link, so their shared fit takes more steps.
+_NEWTON_STEPS = {"identity": 2, "log": 12}
 # Where the shared density falls under this share of the uniform one, a rare event would dominate
 # the likelihood's score. The method of moments then takes its place.
 _LOW_DENSITY = 0.25
@@ -44,6 +46,11 @@ class Group(NamedTuple):
     def dispersion(self) -> Dispersion:
         """The dispersion around its own fit, which a difference between groups does not raise."""
         return self.fit._uncertainty.dispersion
+
+    @property
+    def link(self) -> str:
+        """The link of its fit."""
+        return link_of(self.fit.distribution)
 
 
 class _Score(NamedTuple):
@@ -78,8 +85,10 @@ def _lowest_density(groups: list[Group], beta: np.ndarray, orders: Orders) -> fl
 
 def _scores_at(groups: list[Group], beta: np.ndarray, orders: Orders) -> list[_Score]:
     """Return each group's efficient score at the shared coefficients beta."""
-    law = series_of_coefficients(beta, orders, groups[0].data.d)
-    by_moments = _lowest_density(groups, beta, orders) < _LOW_DENSITY
+    law = series_law(beta, orders, groups[0].data.d, groups[0].link)
+    by_moments = (
+        groups[0].link == "identity" and _lowest_density(groups, beta, orders) < _LOW_DENSITY
+    )
     identity = np.eye(len(beta))
     scores = []
     for group in groups:
@@ -106,11 +115,14 @@ def _scores_at_shared_fit(groups: list[Group], orders: Orders) -> list[_Score]:
     inflations = np.array([group.dispersion.inflation for group in groups])
     sizes = np.array([group.data.n for group in groups]) / inflations
     beta = np.average([group.fit.coefficients for group in groups], axis=0, weights=sizes)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(_NEWTON_STEPS[groups[0].link]):
         scores = _scores_at(groups, beta, orders)
         precisions = np.array([score.precision for score in scores]) / inflations[:, None, None]
         weighted_steps = [one @ score.step for one, score in zip(precisions, scores, strict=True)]
         step = np.linalg.lstsq(precisions.sum(axis=0), np.sum(weighted_steps, axis=0))[0]
+        if groups[0].link == "log":
+            beta = beta + step / max(np.abs(step).max(), 1)
+            continue
         # The density is linear in beta, so this part of the step keeps it from turning negative.
         before, after = (_lowest_density(groups, one, orders) for one in (beta, beta + step))
         beta = beta + step * (1 if after >= 0 else max(before, 0) / (max(before, 0) - after))

@@ -12,7 +12,7 @@ from ...data._counts import Counts
 from ...data._observations import Observations
 from ...data._validate import check_data
 from ...distribution._batches import LawBatch
-from ...distribution._laws import Law, check_distribution, uniform_law
+from ...distribution._laws import Law, check_distribution, link_of, uniform_law
 from ...inputs._arguments import check_resampling
 from ...inputs._types import OrderLike, Seed, Workers
 from ...model._cardioid import CardioidModel
@@ -152,6 +152,8 @@ def likelihood_ratio_test(
     """
     if null is not None:
         null = check_distribution(null, "null")
+    if link_of(null) == "log":
+        raise ValueError("null is log-linear, and this test is not. Use pc.gof_test(x, null=...).")
     checked = check_data(x, null.d if null else None, mu=mu)
     data = checked.data
     model = check_model(data, k, mu=checked.mu, sign=sign)

@@ -1,0 +1,120 @@
+"""A regression on the pattern in PyMC, with a random pattern for each cluster."""
+
+from typing import cast
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from ...covariates._formula import Formula
+from ...data._counts import Counts
+from ...data._regression import check_regression_data
+from ...inputs._types import OrderLike, TableLike
+from ...model._regression import distinct_rows
+from ...sphere._harmonics import harmonic_names, orders_of_harmonics
+from ._log_series import LogSeries
+
+
+def _standardizing_map(formula: Formula) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrix that centres and scales the design's columns, and the intercept's flag.
+
+    Indicators keep their scale. Without an intercept, nothing is centred.
+    """
+    design = formula.design
+    is_intercept = np.array([name == "Intercept" for name in formula.names])
+    means = design.mean(axis=0) * ~is_intercept * is_intercept.any()
+    scales = np.sqrt(((design - means) ** 2).mean(axis=0))
+    scales[np.isin(design, (0, 1)).all(axis=0)] = 1
+    return (np.eye(len(scales)) - np.outer(is_intercept, means)) / scales, is_intercept
+
+
+def regression_model(
+    x: ArrayLike,
+    formula: str,
+    data: TableLike,
+    k: OrderLike = (1, 2),
+    *,
+    clusters: str | ArrayLike | None = None,
+) -> pm.Model:
+    """Build a PyMC model in which the pattern changes with predictors.
+
+    It is the model of `regress`. With clusters, each of them adds its own normal offsets to the
+    coefficients, and each order has its own spread of those.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2) or (n, 3)
+        Unit vectors.
+    formula : str
+        The predictors, as in `regress`, such as ``"season + distance"``.
+    data : data frame or dict of columns
+        A row for each point.
+    k : int or tuple of int, default: (1, 2)
+        The orders of the pattern.
+    clusters : str or array_like, optional
+        A column of `data`, or a label for each row, such as its site.
+
+    Returns
+    -------
+    pymc.Model
+        With the observed `LogSeries` ``x``, and ``coefficients`` of the dimensions column and
+        harmonic. With clusters it has ``spread`` for each order, and standard normal ``offsets``.
+
+    See Also
+    --------
+    predict : The curves for new rows, from the posterior.
+    posterior_gof_test : Test whether the model fits.
+
+    Notes
+    -----
+    The priors are normal, on predictors that are centred and scaled. For order k, the intercept has
+    the standard deviation ``2 / sqrt(k)``, and an effect has ``1 / sqrt(k)``. A spread is
+    half-normal with the scale ``0.5 / sqrt(k)``. For other priors, use `LogSeries` yourself.
+
+    The model's data ``formula`` hold the formula and its columns, so a stored posterior can predict
+    by itself. A formula is code, so predict only from files that you trust.
+
+    Examples
+    --------
+    >>> comets = pc.load_comets("all")
+    >>> model = pc.regression_model(comets[["x", "y", "z"]], "np.log(period)", comets, k=1)
+    >>> model.coords["column"]
+    ('Intercept', 'np.log(period)')
+    """
+    if isinstance(x, Counts):
+        raise TypeError(
+            "regression_model takes unit vectors, and x is a Counts. For counts, use pc.regress."
+        )
+    checked = check_regression_data(x, formula, data, k, clusters)
+    orders = checked.orders
+    design = checked.formula.design
+    of_harmonics = orders_of_harmonics(orders, checked.d)
+    to_standard, is_intercept = _standardizing_map(checked.formula)
+    codes = checked.clusters.codes if checked.clusters else np.zeros(len(design), int)
+    firsts, rows = distinct_rows(np.column_stack([codes, design]))
+
+    coords = {
+        "column": checked.formula.names,
+        "harmonic": harmonic_names(orders, checked.d),
+        "order": orders,
+    }
+    with pm.Model(coords=coords) as model:
+        pm.Data("formula", checked.formula.as_bytes().astype("int32"))
+        pm.Data("orders", np.array(orders, "int32"), dims="order")
+        scales = np.outer(1 + (is_intercept | ~is_intercept.any()), of_harmonics**-0.5)
+        standardized = pm.Normal("standardized", 0, scales, dims=("column", "harmonic"))
+        coefficients = pt.dot(to_standard, standardized)
+        pm.Deterministic("coefficients", coefficients, dims=("column", "harmonic"))
+        table = pt.dot(design[firsts] @ to_standard, standardized)
+        if checked.clusters:
+            names = cast(np.ndarray, checked.clusters.names).tolist()
+            is_plain = all(isinstance(name, int) for name in names)
+            model.add_coord("cluster", names if is_plain else list(map(str, names)))
+            spread = pm.HalfNormal("spread", 0.5 / np.sqrt(orders), dims="order")
+            offsets = pm.Normal("offsets", dims=("cluster", "harmonic"))
+            to_harmonics = 1.0 * np.equal.outer(orders, of_harmonics)
+            table += (offsets * pt.dot(spread, to_harmonics))[codes[firsts]]
+        table = pt.specify_shape(table, (len(firsts), len(of_harmonics)))
+        LogSeries("x", table[rows], orders, observed=checked.response)
+    return model

@@ -1,0 +1,135 @@
+"""The curves that a regression gives for new rows, from its classical fit or its posterior."""
+
+import math
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...covariates._formula import Formula, as_frame
+from ...distribution._log_linear import averaged_law
+from ...inputs._arguments import check_flag
+from ...inputs._types import InferenceData, TableLike
+from ...results._ensemble import Ensemble
+from ...results._regression import RegressionResult
+from ...sphere._harmonics import dimension_of, harmonic_names, orders_of_harmonics
+from ._containers import get_draws, get_group
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# An average over clusters uses at most so many draws, which are spread evenly.
+_AVERAGED_DRAWS = 1_000
+
+
+def _of_fit(fit: RegressionResult, new: pd.DataFrame) -> list[Ensemble]:
+    """Return an ensemble for each new row, from the draws around a classical estimate."""
+    if np.isnan(fit._draws).any():
+        raise ValueError(
+            "One cluster alone tells some coefficients of this fit, so its curves have no bands. "
+            "Merge the levels that lie in a single cluster, or leave out that term."
+        )
+    return [
+        Ensemble(row @ fit._draws, fit.k, link="log", _fitted=row @ fit._coefficients)
+        for row in fit._formula.design_for(new)
+    ]
+
+
+def _stored(idata: InferenceData, model: "pm.Model | None", name: str) -> np.ndarray:
+    """Return one of the data of `regression_model`, from the posterior or else from the model."""
+    constants = get_group(idata, "constant_data")
+    if constants is not None and name in constants:
+        return constants[name].values
+    import pymc as pm
+
+    model = model or pm.Model.get_context(error_if_none=False)
+    if model is None or name not in model.named_vars:
+        raise ValueError(
+            "fit holds no formula. Pass the result of pc.regress, or the whole result of sampling "
+            "pc.regression_model, or that model as model=. For a model of your own, pass its "
+            'coefficients to pc.Ensemble, with link="log".'
+        )
+    return model[name].get_value()
+
+
+def _of_posterior(
+    idata: InferenceData, model: "pm.Model | None", new: pd.DataFrame, *, average: bool
+) -> list[Ensemble]:
+    """Return an ensemble for each new row, from the draws of a posterior."""
+    formula = Formula.from_bytes(_stored(idata, model, "formula"))
+    orders = tuple(_stored(idata, model, "orders").tolist())
+    remedy = "Pass the posterior of pc.regression_model, with all its variables."
+    draws = get_draws(idata, "coefficients", remedy).transpose(..., "column", "harmonic")
+    d = dimension_of(draws.shape[-1], orders)
+    draws = draws.sel(column=formula.names, harmonic=harmonic_names(orders, d))
+    beta = formula.design_for(new) @ draws.values
+    if average and "spread" in (get_group(idata, "posterior") or ()):
+        spreads = get_draws(idata, "spread", remedy).sel(order=orders_of_harmonics(orders, d))
+        step = math.ceil(len(beta) / _AVERAGED_DRAWS)
+        beta, orders = averaged_law(beta[::step], spreads.values[::step], orders, d)
+    return [Ensemble(of_row, orders, link="log") for of_row in beta.swapaxes(0, 1)]
+
+
+def predict(
+    fit: RegressionResult | InferenceData,
+    new: TableLike,
+    *,
+    average: bool = True,
+    model: "pm.Model | None" = None,
+) -> dict[Hashable, Ensemble]:
+    """Return the curves that a regression predicts for new rows.
+
+    Parameters
+    ----------
+    fit : RegressionResult, arviz.InferenceData or xarray.DataTree
+        From `regress`, or from sampling `regression_model`.
+    new : data frame or dict of columns
+        The predictors, with a row for each curve. The index of a data frame names the curves.
+    average : bool, default: True
+        For a posterior with clusters, average the density over the population of clusters, which is
+        what the classical fit estimates. False gives the typical cluster, whose pattern is sharper.
+    model : pymc.Model, optional
+        Needed only if `fit` is a bare posterior, which lacks the formula.
+
+    Returns
+    -------
+    dict
+        From the label of each row to its `Ensemble`. The draws of all of them are paired, so their
+        comparisons have the right intervals.
+
+    Raises
+    ------
+    ValueError
+        If `new` lacks a column or a value, or has a level that the fit never saw.
+
+    See Also
+    --------
+    Ensemble.compare : The shift of the peak between two rows, with its interval.
+    plot_curves, plot_surface : Draw the curves.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> x = np.vstack([pc.FrozenLogSeries(beta, 1).rvs(2000, 1) for beta in ([0, 2], [-2, 0])])
+    >>> fit = pc.regress(x, "season", {"season": ["fall"] * 2000 + ["spring"] * 2000}, k=1, rng=1)
+    >>> curves = pc.predict(fit, pd.DataFrame({"season": ["fall", "spring"]}, ["fall", "spring"]))
+    >>> round(curves["fall"].compare(curves["spring"], unit=24).loc["peak_shift", "estimate"])
+    6
+    """
+    frame = as_frame(new, "new")
+    if not len(frame) or not frame.index.is_unique:
+        raise ValueError(
+            "new must have one or more rows, with distinct labels in its index, since those name "
+            "the curves. Use new.reset_index(drop=True)."
+        )
+    if not isinstance(fit, RegressionResult):
+        ensembles = _of_posterior(fit, model, frame, average=check_flag(average, "average"))
+    elif check_flag(average, "average"):
+        ensembles = _of_fit(fit, frame)
+    else:
+        raise ValueError(
+            "A classical fit estimates the average over clusters, and no typical cluster. Leave "
+            "out average=False, or sample pc.regression_model."
+        )
+    return dict(zip(frame.index, ensembles, strict=True))

@@ -1,0 +1,104 @@
+"""The result of a regression on the pattern."""
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._storage import Stored
+from ..covariates._formula import Formula
+from ..sphere._harmonics import Orders, harmonic_names
+from ..uncertainty._jackknife import ClusterDegreesOfFreedom
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegressionResult(Stored):
+    """A fitted regression on the pattern, as returned by `regress`.
+
+    Attributes
+    ----------
+    k : tuple of int
+        The orders.
+    d : int
+        The dimension of the sphere.
+    n : int
+        The number of events.
+    cov : ndarray
+        The jackknife covariance of the coefficients, taken row by row.
+
+    See Also
+    --------
+    predict : The curves for new rows, with their bands and peaks.
+
+    Examples
+    --------
+    >>> comets = pc.load_comets("all").assign(short=lambda table: table["period"] < 200)
+    >>> fit = pc.regress(comets[["x", "y", "z"]], "short", comets, k=1, rng=1)
+    >>> fit.coefficients.round(1)
+    ?
+    """
+
+    k: Orders
+    d: int
+    n: int
+    cov: np.ndarray
+    _formula: Formula
+    _coefficients: np.ndarray  # (columns, harmonics)
+    _draws: np.ndarray  # (draws, columns, harmonics)
+    _terms: dict[str, tuple[float, int, float]]
+    _clustering: ClusterDegreesOfFreedom
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was given."""
+        return self._formula.text
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A data frame with a row for each column of the design, and a column for each harmonic."""
+        return self._labelled(self._coefficients)
+
+    @property
+    def standard_errors(self) -> pd.DataFrame:
+        """The standard errors of `coefficients`. One that rests on a single cluster is NaN."""
+        return self._labelled(np.sqrt(np.diag(self.cov)).reshape(self._coefficients.shape))
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """A data frame with ``statistic``, ``df`` and ``pvalue`` for each term but the intercept.
+
+        Each row tests that the pattern does not depend on that term, given all the other terms.
+        """
+        index = pd.Index(list(self._terms), name="term")
+        return pd.DataFrame(list(self._terms.values()), index, ["statistic", "df", "pvalue"])
+
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters that the errors come from, or None if each row is its own."""
+        return None if self._clustering.are_events else self._clustering.n_clusters
+
+    def __repr__(self) -> str:
+        cells = self.coefficients.map("{:.3f}".format)
+        cells += self.standard_errors.map(lambda se: " (-)" if np.isnan(se) else f" ({se:.3f})")
+        units = str(self._clustering) if self.n_clusters else "the rows, taken as independent"
+        lines = [
+            f"Regression of the pattern on {self.formula!r}, with k={self.k} on S^{self.d} and "
+            f"{self.n:,} events",
+            textwrap.indent(cells.rename_axis(index=None, columns=None).to_string(), "  "),
+            f"  errors, in brackets, by the jackknife over {units}",
+        ]
+        for name, (statistic, df, pvalue) in self._terms.items():
+            lines.append(
+                f"  {name}: p = {pvalue:.2g}, from a statistic of {statistic:.2f} on {df} df"
+            )
+        if np.isnan(self.cov).any():
+            lines.append(
+                "  Note: one cluster alone tells some coefficients, so those have no error."
+            )
+        return "\n".join(lines)
+
+    def _labelled(self, values: np.ndarray) -> pd.DataFrame:
+        rows = pd.Index(self._formula.names, name="column")
+        columns = pd.Index(harmonic_names(self.k, self.d), name="harmonic")
+        return pd.DataFrame(values, rows, columns, copy=True)
