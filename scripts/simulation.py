@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-Rng, Row = np.random.Generator, dict[str, bool]
+Rng = np.random.Generator
+Row = dict[str, bool | float]  # whether each event happened, or its share
 Trial = Callable[[Rng], Row]
 FEW = {"n_resamples": 99, "workers": 1, "progressbar": False}
 
 
-def _run(trial: Trial, seed: int) -> dict[str, bool]:
+def _run(trial: Trial, seed: int) -> Row:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return trial(np.random.default_rng(seed))

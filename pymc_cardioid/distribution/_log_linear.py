@@ -23,12 +23,12 @@ from ..sphere._harmonics import (
     count_harmonics,
     harmonics,
     in_layout_of,
-    order_slices,
     orders_of_harmonics,
 )
 from ..sphere._quadrature import product_rule
 
 _NUMBERS_AT_ONCE = 2**19
+_ROWS_AT_ONCE = 1024
 # The half-widths of the complex strips that are tried, in units of 1 over the highest order.
 STRIPS = np.geomspace(0.01, 12, 32)
 
@@ -39,17 +39,28 @@ TOO_SHARP = (
 )
 
 
+@functools.lru_cache(maxsize=16)
+def _strip_tables(orders: Orders, d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the matrix that sums within orders, ``(cosh(k t) - 1) / t``, and the column of t."""
+    to_orders = 1.0 * np.equal.outer(orders, orders_of_harmonics(orders, d))
+    strips = STRIPS[:, None] / max(orders)
+    return to_orders, (np.cosh(strips * orders) - 1) / strips, strips
+
+
 def bandwidth(beta: np.ndarray, orders: Orders, d: int, tolerance: float = 1e-10) -> float:
     """Return an order above which ``exp(beta @ Y(x))`` has no weight, for any row of beta.
 
     Let a_k be the length of the coefficients of order k. On the circle, the density's Fourier
     coefficient of order L is under ``exp(sum(a_k (cosh(k t) - 1)) - L t)``, for every t > 0.
     """
-    starts = [span.start for span in order_slices(orders, d).values()]
-    sizes = np.sqrt(np.add.reduceat(np.square(beta), starts, axis=-1))
-    strips = STRIPS / max(orders)
-    growth = sizes @ (np.cosh(np.outer(orders, strips)) - 1)
-    return float(((growth - math.log(tolerance)) / strips).min(axis=-1).max())
+    to_orders, growth, strips = _strip_tables(orders, d)
+    rows = np.reshape(beta, (-1, to_orders.shape[1]))
+    highest = []
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        sizes = np.sqrt(to_orders @ np.square(rows[first : first + _ROWS_AT_ONCE]).T)
+        bounds = growth @ sizes - math.log(tolerance) / strips
+        highest.append(bounds.min(axis=0).max())
+    return float(np.max(highest))
 
 
 def is_resolved(beta: np.ndarray, orders: Orders, d: int) -> bool:

@@ -44,8 +44,8 @@ def _student_draws(
 
 def _test_terms(
     model: Regression, formula: Formula, plan: ResamplingPlan
-) -> dict[str, tuple[float, int, float]]:
-    """Return the statistic, the degrees of freedom and the p-value of each term."""
+) -> dict[str, tuple[float, int, float, bool]]:
+    """Return each term's statistic, degrees of freedom, p-value, and whether that is a bound."""
     rows = {}
     with plan.bar(len(formula.terms)) as bar:
         for name, tested in formula.terms.items():
@@ -53,7 +53,8 @@ def _test_terms(
             design, _ = _orthonormal(formula.design[:, np.r_[others, tested]], model.firsts)
             scores = model.term_scores(design, len(others))
             outcome = sign_flip_score_test(scores, plan, bar)
-            rows[name] = outcome.statistic, len(scores.orders), outcome.pvalue.pvalue
+            pvalue = outcome.pvalue
+            rows[name] = outcome.statistic, len(scores.orders), pvalue.pvalue, pvalue.is_bound
     return rows
 
 

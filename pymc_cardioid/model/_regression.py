@@ -147,16 +147,18 @@ class _ConditionalLikelihood(LogLinearLikelihood):
 
     points: "PointRegression"
     design: np.ndarray
+    totals: np.ndarray  # (distinct rows,): the weight of the events
+    sums: np.ndarray  # (distinct rows, harmonics): their weighted harmonics
 
     def derivatives(self, beta: np.ndarray) -> Derivatives:
         points = self.points
         laws = points._laws(self.design, beta)
         moments = harmonic_moments(laws, points.orders, points.d)
-        residuals = points.sums - points.totals[:, None] * moments.mean
+        residuals = self.sums - self.totals[:, None] * moments.mean
         return Derivatives(
-            loglik_ratio=np.vdot(laws, points.sums) - points.totals @ moments.log_normalizer,
+            loglik_ratio=np.vdot(laws, self.sums) - self.totals @ moments.log_normalizer,
             score=(self.design.T @ residuals).ravel(),
-            information=_informations(self.design, points.totals[None], moments.covariance)[0],
+            information=_informations(self.design, self.totals[None], moments.covariance)[0],
         )
 
     def allows(self, beta: np.ndarray) -> bool:
@@ -182,7 +184,7 @@ class PointRegression(Regression):
         self._codes = np.argsort(np.argsort(keys, kind="stable"))[codes]
         self._table = sparse.csr_array((self._weights, (self._codes, self._numbers)))
         self.totals = self._table.sum(axis=0)
-        self.sums = summing_matrix(self._numbers).T @ (self._weights[:, None] * self._harmonics)
+        self.sums = self._sums(self._weights)
 
     def covariance(
         self, design: np.ndarray, beta: np.ndarray, to_original: np.ndarray
@@ -201,8 +203,15 @@ class PointRegression(Regression):
         def information_of(clusters: np.ndarray) -> np.ndarray:
             return _informations(design, self._table[clusters], moments.covariance)
 
+        def refit_without(cluster: int) -> np.ndarray | None:
+            weights = self._weights * (self._codes != cluster)
+            totals = np.bincount(self._numbers, weights)
+            likelihood = _ConditionalLikelihood(self, design, totals, self._sums(weights))
+            maximum = likelihood.maximize(beta)
+            return maximum.beta - beta if maximum.is_finite else None
+
         scores = self._scores(design, moments.mean)
-        deleted = jackknife_of_scores(scores, leverages, information, information_of)
+        deleted = jackknife_of_scores(scores, leverages, information, information_of, refit_without)
         parts = np.bincount(self._codes, self._weights**2 * of_rows[self._numbers])
         clustering = ClusterDegreesOfFreedom(
             n_clusters=len(parts),
@@ -237,7 +246,11 @@ class PointRegression(Regression):
         )
 
     def _likelihood(self, design: np.ndarray) -> LogLinearLikelihood:
-        return _ConditionalLikelihood(self, design)
+        return _ConditionalLikelihood(self, design, totals=self.totals, sums=self.sums)
+
+    def _sums(self, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of the events' harmonics, for each distinct u."""
+        return summing_matrix(self._numbers).T @ (weights[:, None] * self._harmonics)
 
     def _scores(self, design: np.ndarray, means: np.ndarray) -> np.ndarray:
         """Return each cluster's sum of ``kron(u, Y(x) - E[Y | u])``."""

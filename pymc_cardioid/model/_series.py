@@ -16,6 +16,7 @@ from ..compute._parallel import StopFlag, new_stop_flag
 from ..data._observations import Observations
 from ..distribution._batches import LawBatch, SeriesBatch
 from ..distribution._laws import Law
+from ..distribution._log_series import FrozenLogSeries
 from ..distribution._series import FrozenSeries, series_of_cardioids, series_of_coefficients
 from ..likelihood._interior_point import maximize_series
 from ..likelihood._likelihood import Likelihood
@@ -146,7 +147,7 @@ class SeriesModel(FreeModel):
         effects: Effects | None,
         diagnosis: Diagnosis | None,
     ) -> SeriesFitResult:
-        law = cast(FrozenSeries, estimate.law)
+        law = cast(FrozenSeries | FrozenLogSeries, estimate.law)
         if estimate.data.clusters:
             pvalues = self._score_pvalues(estimate)
         else:

@@ -326,10 +326,8 @@ class Ensemble(Stored):
                 rows[name] = _difference(
                     self._feature(pair[0], name), other._feature(pair[1], name), level
                 )
-            elif self._fitted is None and other._fitted is None:
-                rows[name] = self._interval(pair[0].overlaps(pair[1]), level)
             else:
-                rows[name] = overlap_with_interval(pair[0], pair[1], level)
+                rows[name] = self._overlap(other, pair[0], pair[1], level)
         return _table(rows)
 
     def draws(self, unit: UnitLike | None = None) -> pd.DataFrame:
@@ -464,6 +462,17 @@ class Ensemble(Stored):
         """The estimate, and then the draws."""
         estimate = self.coefficients.mean(axis=0) if self._fitted is None else self._fitted
         return Curves(np.vstack([estimate, self.coefficients]), self._orders, self.d, self.link)
+
+    def _overlap(self, other: "Ensemble", first: Curves, second: Curves, level: float) -> ArrayLike:
+        """Return the overlap and its interval, given the paired curves of the two ensembles."""
+        if self._fitted is None and other._fitted is None:
+            return self._interval(first.overlaps(second), level)
+        estimate, low, high = np.array(overlap_with_interval(first, second, level))
+        if self._is_smooth or other._is_smooth:
+            # Noise lowers an overlap, which that interval allows for. Smoothing raises it, and only
+            # the draws' own overlaps show by how much.
+            low = min(low, _percentile_interval(first.overlaps(second)[1:], level)[0])
+        return [estimate, low, high]
 
     def _interval(self, shares: np.ndarray, level: float) -> np.ndarray:
         """Return an estimate in [0, 1] and its percentile interval, given it and then its draws.

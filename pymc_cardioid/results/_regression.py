@@ -35,8 +35,10 @@ class RegressionResult(Stored):
     --------
     >>> comets = pc.load_comets("all").assign(short=lambda table: table["period"] < 200)
     >>> fit = pc.regress(comets[["x", "y", "z"]], "short", comets, k=1, rng=1)
-    >>> fit.coefficients.round(1)
-    ?
+    >>> fit.coefficients.shape
+    (2, 3)
+    >>> list(fit.terms.index)
+    ['short']
     """
 
     k: Orders
@@ -46,7 +48,7 @@ class RegressionResult(Stored):
     _formula: Formula
     _coefficients: np.ndarray  # (columns, harmonics)
     _draws: np.ndarray  # (draws, columns, harmonics)
-    _terms: dict[str, tuple[float, int, float]]
+    _terms: dict[str, tuple[float, int, float, bool]]  # statistic, df, pvalue, is_bound
     _clustering: ClusterDegreesOfFreedom
 
     @property
@@ -71,7 +73,8 @@ class RegressionResult(Stored):
         Each row tests that the pattern does not depend on that term, given all the other terms.
         """
         index = pd.Index(list(self._terms), name="term")
-        return pd.DataFrame(list(self._terms.values()), index, ["statistic", "df", "pvalue"])
+        rows = [row[:3] for row in self._terms.values()]
+        return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
     @property
     def n_clusters(self) -> int | None:
@@ -88,9 +91,10 @@ class RegressionResult(Stored):
             textwrap.indent(cells.rename_axis(index=None, columns=None).to_string(), "  "),
             f"  errors, in brackets, by the jackknife over {units}",
         ]
-        for name, (statistic, df, pvalue) in self._terms.items():
+        for name, (statistic, df, pvalue, is_bound) in self._terms.items():
+            bound = " or less" * is_bound
             lines.append(
-                f"  {name}: p = {pvalue:.2g}, from a statistic of {statistic:.2f} on {df} df"
+                f"  {name}: p = {pvalue:.2g}{bound}, from a statistic of {statistic:.2f} on {df} df"
             )
         if np.isnan(self.cov).any():
             lines.append(

@@ -305,11 +305,13 @@ def jackknife_of_scores(
     leverages: np.ndarray,
     information: np.ndarray,
     information_of: Callable[[np.ndarray], np.ndarray],
+    refit_without: Callable[[int], np.ndarray | None],
 ) -> Jackknife:
     """Return the same jackknife for a likelihood that is a sum over the clusters.
 
     `scores` has the shape (clusters, parameters). `information_of` gives the parts of the
     information that some clusters hold, and is asked only for those of high leverage.
+    `refit_without` gives the true shift for a cluster that dominates the fit, if it is finite.
     """
     whitening = linalg.inv(linalg.cholesky(information, lower=True))
     shifts = -scores @ whitening.T @ whitening / (1 - np.minimum(leverages, _LOW_LEVERAGE))[:, None]
@@ -321,6 +323,10 @@ def jackknife_of_scores(
         remaining = information - information_of(chunk)
         shifts[chunk], singular = _solve_where_possible(remaining, -scores[chunk], whitening)
         inestimable = np.vstack([inestimable, singular])
+    for cluster in [] if len(inestimable) else np.flatnonzero(leverages > _HIGH_LEVERAGE):
+        refitted = refit_without(cluster)
+        if refitted is not None:
+            shifts[cluster] = refitted
     return Jackknife(
         shifts=shifts, inestimable=inestimable, whitening=whitening, influence=np.empty(0)
     )

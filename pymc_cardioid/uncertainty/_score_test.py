@@ -254,7 +254,9 @@ def sign_flip_score_test(
     signs = RandomSigns(statistic.n_clusters, batch_size=512)
     (resampled,) = plan.run(signs, functools.partial(_flipped, statistic), bar)
     hits = int(count_exceedances(resampled, observed))
-    pvalue = choose_pvalue(hits, plan.n_resamples, limit, "sign flips")
+    # The limit law is cautious, so it is of use only where it is under what the flips can show.
+    is_useful = limit.pvalue < (1 + hits) / (1 + plan.n_resamples)
+    pvalue = choose_pvalue(hits, plan.n_resamples, limit if is_useful else None, "sign flips")
     return Outcome(statistic=observed, null_distribution=resampled, pvalue=pvalue)
 
 

@@ -210,7 +210,18 @@ def in_named_dimensions(convert):
 
 PAIRS = xr.DataArray(np.tile([[0.01], [0]], 4), dims=("pair", "site"))
 
+
+def sharp(**options):
+    return logp(pc.LogSeries.dist(pt.as_tensor([400.0, 0]), 1, **options), np.array([1.0, 0]))
+
+
 CASES = [
+    (
+        "too sharp for a rule of degree",
+        lambda: sharp(degree=32),
+        lambda: near(sharp(degree=256), stats.vonmises.logpdf(0, 400), 1e-5),
+    ),
+    ("For counts, use pc.regress", lambda: pc.regression_model(bins(), "u", {"u": BINS})),
     (
         "Name the right one by dim=",
         lambda: pc.positive_series(PAIRS),

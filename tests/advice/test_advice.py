@@ -11,12 +11,29 @@ import pytest
 
 import pymc_cardioid as pc
 
-from . import on_counts, on_inference, on_mixtures, on_plots, on_points, on_pymc
+from . import (
+    on_counts,
+    on_inference,
+    on_mixtures,
+    on_plots,
+    on_points,
+    on_pymc,
+    on_regression,
+    on_times,
+)
 from .truth import is_right
 
 QUICK = [
     case
-    for topic in (on_points, on_counts, on_inference, on_mixtures, on_plots)
+    for topic in (
+        on_points,
+        on_counts,
+        on_inference,
+        on_mixtures,
+        on_plots,
+        on_regression,
+        on_times,
+    )
     for case in topic.CASES
 ]
 # These print results, and raise nothing.

@@ -1,5 +1,6 @@
 """A regression on the pattern in PyMC, with a random pattern for each cluster."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -7,12 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
+from ...compute._linear_algebra import TINY, summing_matrix
 from ...covariates._formula import Formula
 from ...data._counts import Counts
-from ...data._regression import check_regression_data
+from ...data._regression import RegressionData, check_regression_data
 from ...inputs._types import OrderLike, TableLike
 from ...model._regression import distinct_rows
-from ...sphere._harmonics import harmonic_names, orders_of_harmonics
+from ...sphere._harmonics import harmonic_names, harmonics, order_slices, orders_of_harmonics
 from ._log_series import LogSeries
 
 
@@ -27,6 +29,31 @@ def _standardizing_map(formula: Formula) -> tuple[np.ndarray, np.ndarray]:
     scales = np.sqrt(((design - means) ** 2).mean(axis=0))
     scales[np.isin(design, (0, 1)).all(axis=0)] = 1
     return (np.eye(len(scales)) - np.outer(is_intercept, means)) / scales, is_intercept
+
+
+def _centering(checked: RegressionData, codes: np.ndarray) -> np.ndarray:
+    """Return how far to centre each cluster's coefficients, from 0 to 1, as (clusters, harmonics).
+
+    Any values give the same posterior. The sampler does best with the share of the posterior
+    precision that comes from the cluster's own events. That needs the spread, for which a low
+    estimate by moments is used, since too much centring makes a funnel.
+
+    References
+    ----------
+    O. Papaspiliopoulos, G. O. Roberts and M. Sköld (2007), "A general framework for the
+    parametrization of hierarchical models", Statistical Science 22, 59-73.
+    """
+    design = checked.formula.design
+    residuals = harmonics(cast(np.ndarray, checked.response), checked.orders)
+    residuals -= design @ np.linalg.lstsq(design, residuals)[0]
+    sums = summing_matrix(codes).T @ residuals
+    informations = np.outer(np.bincount(codes), np.maximum(residuals.var(axis=0), TINY))
+    ratios = np.empty_like(informations)
+    for span in order_slices(checked.orders, checked.d).values():
+        chi_squares = sums[:, span] ** 2 / informations[:, span]
+        excess = chi_squares.sum() - chi_squares.size - 6 * math.sqrt(2 * chi_squares.size)
+        ratios[:, span] = informations[:, span] * max(excess, 0) / informations[:, span].sum()
+    return ratios / (1 + ratios)
 
 
 def regression_model(
@@ -59,7 +86,7 @@ def regression_model(
     -------
     pymc.Model
         With the observed `LogSeries` ``x``, and ``coefficients`` of the dimensions column and
-        harmonic. With clusters it has ``spread`` for each order, and standard normal ``offsets``.
+        harmonic. With clusters it has ``spread`` for each order, and their ``offsets``.
 
     See Also
     --------
@@ -112,9 +139,14 @@ def regression_model(
             is_plain = all(isinstance(name, int) for name in names)
             model.add_coord("cluster", names if is_plain else list(map(str, names)))
             spread = pm.HalfNormal("spread", 0.5 / np.sqrt(orders), dims="order")
-            offsets = pm.Normal("offsets", dims=("cluster", "harmonic"))
-            to_harmonics = 1.0 * np.equal.outer(orders, of_harmonics)
-            table += (offsets * pt.dot(spread, to_harmonics))[codes[firsts]]
+            spreads = pt.dot(spread, 1.0 * np.equal.outer(orders, of_harmonics))
+            centering = _centering(checked, codes)
+            center = centering * pt.dot(1.0 * is_intercept, standardized)
+            width = pt.exp(centering * pt.log(spreads))
+            raw = pm.Normal("raw_offsets", center, width, dims=("cluster", "harmonic"))
+            offsets = spreads * (raw - center) / width
+            pm.Deterministic("offsets", offsets, dims=("cluster", "harmonic"))
+            table += offsets[codes[firsts]]
         table = pt.specify_shape(table, (len(firsts), len(of_harmonics)))
         LogSeries("x", table[rows], orders, observed=checked.response)
     return model
