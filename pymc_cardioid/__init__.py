@@ -3,6 +3,7 @@
 The names in ``__all__`` are the whole public interface.
 """
 
+import copyreg as _copyreg
 import importlib as _importlib
 import typing as _typing
 
@@ -192,10 +193,24 @@ __all__ = [
 ]
 __version__ = "0.3.0"
 
-# A pickle names the module of each class, and only this one will never move.
+
+def _new(name: str, *arguments: object) -> object:
+    """Return an instance of a public class, for a pickle to fill in."""
+    cls = globals()[name]
+    return cls.__new__(cls, *arguments)
+
+
+def _reduce(instance: _typing.Any) -> tuple[_typing.Any, ...]:
+    """Pickle an instance under its public name, since only this module will never move."""
+    arguments = instance.args if isinstance(instance, Warning) else ()
+    if isinstance(instance, tuple):
+        arguments = tuple(instance)
+    return _new, (type(instance).__name__, *arguments), instance.__getstate__()
+
+
 for _public in map(globals().get, __all__):
     if isinstance(_public, type):
-        _public.__module__ = __name__
+        _copyreg.pickle(_public, _reduce)
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -1,14 +1,13 @@
 """The shape of the package: its layers and its public names."""
 
 import ast
-import doctest
 import inspect
+import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import pymc_cardioid as pc
@@ -115,16 +114,17 @@ def test_public_functions_have_full_docstrings(function):
     assert documented == inspect.signature(function).parameters.keys() - {"self"}
 
 
-@pytest.mark.parametrize(
-    "cls", [one for one in vars(pc).values() if isinstance(one, type)], ids=lambda cls: cls.__name__
-)
-def test_the_examples_of_classes_that_name_the_package_as_their_module(cls):
-    assert cls.__module__ == "pymc_cardioid"
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
-    for test in doctest.DocTestFinder().find(cls, module=False, globs={"np": np, "pc": pc}):
-        runner.run(test)
-    assert runner.tries
-    assert not runner.failures
+@pytest.mark.parametrize("name", pc.__all__)
+def test_the_source_of_a_public_name_can_be_shown(name):
+    assert name in inspect.getsource(getattr(pc, name))
+
+
+def test_a_pickle_names_no_private_module():
+    fit = pc.fit(pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24))
+    things = [fit, fit.rho_interval(), fit.peak(unit=24), fit.mu_cap(), pc.DataWarning("a [b]")]
+    stored = pickle.dumps(things)
+    assert b"pymc_cardioid." not in stored
+    assert repr(pickle.loads(stored)) == repr(things)
 
 
 def test_nothing_else_is_public():

@@ -2,9 +2,10 @@
 
 import io
 import json
+import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,13 +15,15 @@ import pandas as pd
 from .._storage import record
 from ..compute._linear_algebra import TINY
 from ..inputs._arguments import as_orders, check_orders
-from ..inputs._covariates import named_columns
+from ..inputs._categories import Coded
+from ..inputs._covariates import named_columns, read_column
 from ..inputs._limits import MAX_REGRESSION_COEFFICIENTS
 from ..inputs._reals import refuse
 from ..inputs._types import Foreign, OrderLike, TableLike, UnitLike
-from ..sphere._coordinates import from_angles, from_lat_lon
+from ..sphere._coordinates import circle_points, from_angles, from_lat_lon
 from ..sphere._harmonics import harmonic_names, harmonics
-from ..times._periods import from_times
+from ..times._clock import as_times, check_period
+from ..times._periods import turns_of
 from ._regressors import names_involved
 
 
@@ -35,12 +38,24 @@ def _harmonics_term(
         )
     if len(columns) == 2:
         x = from_lat_lon(*columns, unit=unit)
+    elif period:  # The checks of from_times are for a response, and not for a predictor.
+        clock = as_times(columns[0], check_period(period)).clock
+        x = circle_points(math.tau * turns_of(clock, period)[1])
     else:
-        x = from_times(*columns, period=period) if period else from_angles(*columns, unit=unit)
+        x = from_angles(*columns, unit=unit)
     orders = check_orders(as_orders(k), len(columns))
     return dict(
         zip(harmonic_names(orders, len(columns)), harmonics(x, orders, axis=0), strict=True)
     )
+
+
+def _plain(column: Foreign, name: Hashable) -> Foreign:
+    """Return a column of another library as an array that formulaic reads in the same way."""
+    read = read_column(column, f"The column {name}")
+    if isinstance(read, Coded):
+        return pd.Categorical.from_codes(read.codes.values, read.levels)
+    values = pd.Series(read.values).mask(read.masked).infer_objects()
+    return (values.dt.tz_localize("UTC").dt.tz_convert(read.zone) if read.zone else values).array
 
 
 def as_frame(table: TableLike, name: str) -> pd.DataFrame:
@@ -48,9 +63,10 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     if isinstance(table, Mapping):
-        return pd.DataFrame(table, [0] if not any(map(np.ndim, table.values())) else None)
+        is_one_row = not any(map(np.ndim, table.values()))
+        return pd.DataFrame(table, [0] if is_one_row else None)
     if not isinstance(table, list | tuple) and np.size(table):
-        return pd.DataFrame({key: list(column) for key, column in named_columns(table)})
+        return pd.DataFrame({key: _plain(column, key) for key, column in named_columns(table)})
     raise TypeError(
         f"{name} must be a data frame or a dict of columns; got {type(table).__name__}."
     )
@@ -87,9 +103,16 @@ def _materialized(specification: Foreign, text: str, data: pd.DataFrame) -> Fore
     return matrix
 
 
-def _without_unused_levels(data: pd.DataFrame) -> pd.DataFrame:
-    """Return a copy in which categories that no row has cannot become columns of zeros."""
-    data = data.reset_index(drop=True)
+def _prepared(text: str, data: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy whose columns are read as covariates are, if the formula names them.
+
+    Categories that no row has are dropped, since they would become columns of zeros.
+    """
+    data = data.set_axis(pd.RangeIndex(len(data)))
+    for name in data.columns.intersection(re.findall(r"\w+", text)):
+        dtype = data[name].dtype
+        if not isinstance(dtype, np.dtype) or dtype.kind in "OS" or not dtype.isnative:
+            data[name] = _plain(data[name], name)
     for name in data.select_dtypes("category"):
         data[name] = data[name].cat.remove_unused_categories()
     return data
@@ -115,7 +138,7 @@ class Formula:
                 f"formula must be text with the predictors alone, such as 'season + distance'; got "
                 f"{text!r}. The response is x, and random effects are given by clusters=."
             )
-        data = _without_unused_levels(data)
+        data = _prepared(text, data)
         _refuse_many_levels(text, data)
         matrix = _materialized(text, text, data)
         used = matrix.model_spec.variables_by_source.get("data", ())
@@ -161,7 +184,7 @@ class Formula:
         """Return the design matrix of new rows."""
         from formulaic.errors import DataMismatchWarning
 
-        new = _without_unused_levels(new)
+        new = _prepared(self.text, new)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # A few chosen angles can look like another unit.
             warnings.simplefilter("error", DataMismatchWarning)

@@ -18,6 +18,8 @@ from ..inputs._types import CellValues, Seed, TableLike, TimesLike, UnitLike
 from ..inputs._unpack import Unpacked, unpack
 from ..sphere._grids import Detectors
 from ..times._clock import check_period
+from ..times._stretches import Options
+from ..times._sun import unpack_sun
 from ._binned import observe_bins, observe_map
 from ._cell_counts import CellCounts, observations_of
 from ._cells import Cells, canonical_order
@@ -25,7 +27,7 @@ from ._clusters import Clusters
 from ._dates import observe_dates
 from ._events import observe_events
 from ._observed_cells import ObservedCells, observe_cells
-from ._windows import observe_times
+from ._timed_events import observe_times
 
 
 def _as_sample_up_to_s2(points: Unpacked) -> np.ndarray:
@@ -186,6 +188,7 @@ class Counts(Stored):
         period: str,
         start: TimesLike,
         end: TimesLike,
+        sun: tuple[ArrayLike, ArrayLike] | None = None,
         weights: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
         overdispersed: bool = False,
@@ -203,6 +206,11 @@ class Counts(Stored):
             One window, or many. Windows that overlap add up, as two cameras do. If these are series
             whose index holds every cluster's label, and is not pandas' default range, each cluster
             has its own windows. The clusters are then taken to share one rate.
+        sun : pair of array_like, optional
+            The latitude and the longitude in degrees, each as one number or one for each window.
+            Events find their windows by cluster. Time then runs evenly from sunrise at 06:00 to
+            sunset at 18:00, and evenly through the night. The exposure allows for the lengths of
+            the days and nights. The times must have a zone.
         weights : array_like, shape (n,), optional
             How many times each event counts. Each event is then its own cluster, by default.
         clusters : array_like, shape (n,), optional
@@ -234,7 +242,10 @@ class Counts(Stored):
         Counts of 2 events in 512 cells, over 50.0% of the circle
         """
         given = unpack_rows("event", times=times, weights=weights, clusters=clusters)
-        seen = observe_times(times, given, check_period(period), start, end, check_order(max_order))
+        limits = {"start": unpack(start, "start"), "end": unpack(end, "end")}
+        if sun is not None:
+            limits |= unpack_sun(sun, check_period(period))
+        seen = observe_times(given, check_period(period), limits, check_order(max_order))
         return cls._of(seen, overdispersed)
 
     @classmethod
@@ -308,6 +319,8 @@ class Counts(Stored):
         *,
         period: str,
         freq: str | None = None,
+        end: TimesLike | None = None,
+        label: str | None = None,
         trend: bool = False,
         exposure: CellValues | None = None,
         where: CellValues | None = None,
@@ -322,13 +335,20 @@ class Counts(Stored):
         values : array_like, shape (m,)
             Raw counts, in any order.
         dates : array_like, shape (m,)
-            pandas periods, or timestamps, each of which means the stretch that holds it. They may
-            repeat, as for several towns. Gaps are unobserved.
+            Timestamps, pandas periods or pandas intervals. They may repeat, as for several towns.
+            Gaps are unobserved. The index of ``resample`` is read as pandas means it by default.
         period : {"day", "week", "year"}
             One turn of the circle. It starts at midnight, on Monday, or on 1 January.
         freq : str, optional
             The stretch, such as "h", "D", "W" or "M". Regular dates give their own. "W" runs from
             Monday to Sunday, and "W-SAT" ends on a Saturday.
+        end : array_like, shape (m,), optional
+            The end of each row, which is not part of it. `dates` are then the starts, and the
+            stretches may have any lengths.
+        label : {"start", "end"}, optional
+            Which end of its stretch a stamp names. For stretches of whole days, "end" means the
+            last day that is counted. By default, regular stamps start their stretches, but weeks
+            run from Monday to Sunday, and a day, a week or a month is the one that holds the stamp.
         trend : bool, default: False
             Add the covariate ``trend``: the time, in units of `period`.
         exposure : array_like or callable, optional
@@ -348,6 +368,11 @@ class Counts(Stored):
         Counts
             The data, to pass in place of unit vectors to `fit`, the tests and the plots.
 
+        Warns
+        -----
+        DataWarning
+            If the stamps could name either end of their stretches. Pass `label` to settle it.
+
         See Also
         --------
         from_times : Single events in time.
@@ -364,12 +389,15 @@ class Counts(Stored):
         given = unpack_rows(
             values=values,
             dates=dates,
+            end=end,
             clusters=clusters,
             exposure=exposure,
             where=where,
             covariates=covariates,
         )
-        return cls._of(observe_dates(given, check_period(period), freq, trend), overdispersed)
+        carried = dates.freq if isinstance(dates, pd.DatetimeIndex) else None
+        options = Options(period=check_period(period), freq=freq, label=label, carried=carried)
+        return cls._of(observe_dates(given, options, trend), overdispersed)
 
     @classmethod
     def from_healpix(

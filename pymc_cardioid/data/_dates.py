@@ -10,7 +10,7 @@ from ..inputs._arguments import check_flag
 from ..inputs._unpack import Unpacked
 from ..sphere._grids import Arcs, Grid
 from ..times._periods import turns_of
-from ..times._stretches import as_stretches
+from ..times._stretches import Options, as_stretches
 from ._cells import Dates
 from ._observed_cells import ObservedCells, observe_cells
 
@@ -30,11 +30,12 @@ def require_resolution(dates: Dates, arcs: Grid, k: int) -> None:
         )
 
 
-def observe_dates(
-    given: dict[str, Any], period: str, freq: str | None, trend: bool
-) -> ObservedCells:
+def observe_dates(given: dict[str, Any], options: Options, trend: bool) -> ObservedCells:
     """Return counts in arcs of the circle, from the arguments of `Counts.from_dates`."""
-    starts, ends, freq, gaps = as_stretches(given["dates"], freq)
+    period = options.period
+    rows = as_stretches(given["dates"], given["end"], options)
+    starts, ends, durations, freq = rows
+    gaps = rows.gaps
     first_turns, first_phases = turns_of(starts, period)
     last_turns, last_phases = turns_of(ends, period)
     turns = last_turns - first_turns + (last_phases - first_phases)
@@ -52,8 +53,8 @@ def observe_dates(
     kept = observed.places
     cells = observed.cells
     dates = dates._replace(starts=starts[kept], ends=ends[kept])
-    # An arc of a leap year lasts longer than the same arc of another.
-    pace = ((ends - starts) / (ends - starts).max() / turns)[kept]
+    # An arc of a leap year lasts longer than the same arc of another, and clocks can change.
+    pace = (durations / durations.max() / turns)[kept]
     missing = f"{gaps:,} stretch(es) between the first date and the last are gaps"
     return observed._replace(
         cells=replace(cells, exposure=cells.scaled_exposure(pace), dates=dates),

@@ -50,7 +50,7 @@ def _series(mu: ArrayLike, rho: ArrayLike, k: Orders) -> FrozenSeries:
     """Validate the parameters of a series of cardioids, whose density must be nowhere negative."""
     axes = as_directions(mu, "mu")
     d = axes.shape[-1] - 1
-    orders = check_orders(k, d)
+    orders = check_orders(k, d, has_axes=True)
     rho = as_reals(rho, "rho")
     if rho.shape != (len(orders),):
         raise ValueError(

@@ -17,6 +17,7 @@ from ..sphere._harmonics import Orders, harmonics, order_slices, series_at
 from ..sphere._polynomials import log_area
 from ..sphere._symmetry import canonical_form, sign_matters
 from ._batches import SeriesBatch
+from ._frozen import FrozenCardioid
 from ._projected import ProjectedSeries
 from ._samplers import check_size, draw_by_thinning
 
@@ -188,6 +189,19 @@ class FrozenSeries(Stored):
 
     def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return draw_by_thinning(count, self.d, self._ratio, self._ceiling, rng)
+
+    def _as_cardioid(self) -> FrozenCardioid | None:
+        """Return the cardioid that is the same law, if there is one."""
+        at = np.abs(self.rho).argmax()
+        terms = self.rho * (np.arange(len(self.k)) == at)
+        if (
+            np.abs(
+                series_of_cardioids(self.mu, terms, self.k).coefficients - self.coefficients
+            ).max()
+            > 1e-6
+        ):
+            return None
+        return FrozenCardioid(self.mu[at].copy(), float(np.clip(terms[at], -1, 1)), self.k[at])
 
     def _as_batch(self, count: int = 1) -> SeriesBatch:
         """Return a batch of so many copies of the law."""

@@ -36,6 +36,7 @@ from ..model._validate import check_curve_model
 from ..residuals._curves import missing_orders, unobserved_arcs, unobserved_part
 from ..results._ensemble import Ensemble
 from ..results._series_fit import AnyFit
+from ..times._sun import SOLAR_DAY
 from ..uncertainty._score_test import pool_clusters
 from ._bootstrap import check_binned
 from ._fit import fit_model, warn_about
@@ -252,6 +253,7 @@ def resample_fits(
                 _fitted=estimate,
                 _is_smooth=isinstance(model, SmoothModel),
                 _unobserved=unobserved_arcs(data),
+                _by_sun=bool(data.original_cells and data.original_cells.period == SOLAR_DAY),
             )
     return [ensembles[at] for at in range(len(groups))]
 

@@ -150,8 +150,10 @@ def as_orders(k: OrderLike) -> Sequence[int]:
     return k if is_series(k) else (cast(int, k),)
 
 
-def check_orders(k: Sequence[int], d: int, limit: int = MAX_ORDER) -> tuple[int, ...]:
-    """Return the distinct orders of a series on S^d, as a tuple."""
+def check_orders(
+    k: Sequence[int], d: int, limit: int = MAX_ORDER, *, has_axes: bool = False
+) -> tuple[int, ...]:
+    """Return the distinct orders of a series on S^d. With known axes, each has one coefficient."""
     if d > 2:
         raise ValueError(
             f"A tuple of orders needs the circle or S^2, but the data lie on S^{d}. "
@@ -162,7 +164,8 @@ def check_orders(k: Sequence[int], d: int, limit: int = MAX_ORDER) -> tuple[int,
     orders = tuple(check_order(one, limit) for one in k[: MAX_COEFFICIENTS + 1])
     if len(set(orders)) < len(orders):
         raise ValueError(f"k has a repeated order: {orders}. List each order once.")
-    if sum(2 if d == 1 else 2 * one + 1 for one in orders) > MAX_COEFFICIENTS:
+    n_coefficients = sum(2 if d == 1 else 1 if has_axes else 2 * one + 1 for one in orders)
+    if n_coefficients > MAX_COEFFICIENTS:
         raise ValueError(
             f"These orders have more than the limit of {MAX_COEFFICIENTS} coefficients: 2 for each "
             "order on the circle, and 2k + 1 on S^2. Use fewer or lower orders."

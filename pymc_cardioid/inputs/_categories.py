@@ -24,7 +24,8 @@ def _as_index(labels: Foreign, name: str) -> tuple[pd.Index, tuple[Axis, ...] | 
     if isinstance(labels, list | tuple):
         rows = [tuple(one) if isinstance(one, list | np.ndarray) else one for one in labels]
         return pd.Index(rows, dtype=object, tupleize_cols=False), None
-    if isinstance(labels, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+    is_native = getattr(getattr(labels, "dtype", None), "isnative", True)
+    if is_native and isinstance(labels, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Index(labels), (Axis(labels=labels.index),) if hasattr(labels, "iloc") else None
     unpacked = unpack(labels, name)
     values = unpacked.values

@@ -75,13 +75,17 @@ def named_columns(table: Foreign) -> list[tuple[Hashable, Foreign]]:
     ]
 
 
-def _read(column: Foreign, name: str) -> Column:
+def read_column(column: Foreign, name: str) -> Column:
     """Return one covariate as numbers, or as codes if it holds text or categories."""
     dtype: Foreign = getattr(column, "dtype", None)
     if isinstance(dtype, pd.CategoricalDtype):
         return as_codes(column, name)
     if type(dtype).__name__ == "Enum":  # of Polars
         return as_codes(pd.Categorical(column.to_list(), dtype.categories.to_list()), name)
+    if hasattr(getattr(dtype, "pyarrow_dtype", getattr(column, "type", None)), "index_type"):
+        # This is a dictionary of Arrow, which is categorical whatever its values are.
+        labels = column.to_pylist() if dtype is None else column.astype(object)
+        return as_codes(labels, name)
     unpacked = unpack(column, name)
     values = unpacked.values
     if values.dtype.kind in "OSUT":
@@ -91,6 +95,7 @@ def _read(column: Foreign, name: str) -> Column:
         if kind == "boolean":
             return replace(unpacked, values=np.where(missing, np.nan, values).astype(float))
         if kind in ("string", "bytes") and not _has_stray_words(known):
+            _refuse_decimals(known, name)
             return as_codes(unpacked, name)
     return replace(unpacked, values=values.astype(float)) if values.dtype == bool else unpacked
 
@@ -102,11 +107,24 @@ def _has_stray_words(text: pd.Series) -> bool:
     return bool(0 < words < len(levels) / 20)
 
 
+def _refuse_decimals(text: pd.Series, name: str) -> None:
+    """Refuse text that is mostly decimal numbers, each of which would become a level."""
+    levels = pd.Series([one.decode() if isinstance(one, bytes) else one for one in text.unique()])
+    is_decimal = levels.str.fullmatch(r"\s*[-+]?\d*[.,]\d+([eE][-+]?\d+)?\s*")
+    is_number = is_decimal | levels.str.fullmatch(r"\s*[-+]?\d+\s*")
+    if is_decimal.any() and is_number.mean() > 0.5:
+        raise ValueError(
+            f"{name} holds decimal numbers as text, such as {levels[is_decimal].iloc[0]!r}. "
+            "Convert it with pd.to_numeric, or read its file with the right decimal=. If these are "
+            "labels, pass it as a pd.Categorical."
+        )
+
+
 def unpack_covariates(covariates: Foreign) -> dict[str, Column]:
     """Return the columns of the user's table, by name."""
     pairs = [] if covariates is None else named_columns(covariates)
     _check_count(len(pairs), 0)
-    columns = {str(name): _read(column, f"The covariate {name}") for name, column in pairs}
+    columns = {str(name): read_column(column, f"The covariate {name}") for name, column in pairs}
     if len(columns) < len(pairs):
         raise ValueError("Two covariates have the same name. Give each a name of its own.")
     return columns

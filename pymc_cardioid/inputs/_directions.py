@@ -49,7 +49,14 @@ def _refuse_lengths(array: np.ndarray, length: np.ndarray, name: str) -> None:
         f"{name} must hold unit vectors, but {which} length {length[off].flat[0]:.6g}. "
         "Use pc.normalize to turn non-zero vectors into directions."
     )
-    if array.ndim == 1:
+    pairs = lengths(array.reshape(-1, 2)) if array.shape[-1] % 2 == 0 else np.zeros(1)
+    if array.ndim == 2 and array.shape[-1] > 2 and not is_off_sphere(pairs).any():
+        message = (
+            f"{name} holds {array.shape[-1] // 2} circles side by side, which is a torus and no "
+            "sphere. Fit each pair of columns alone, pool them with np.vstack, or let one angle "
+            "depend on the other with pc.regress."
+        )
+    elif array.ndim == 1:
         message += f" {_FROM_ANGLES}"
     elif array.shape[-1] == 2:
         message += " If the columns are latitude and longitude, use pc.from_lat_lon."

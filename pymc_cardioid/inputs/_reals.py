@@ -70,7 +70,9 @@ def _cells_to_floats(unpacked: Unpacked, name: str) -> np.ndarray:
         culprits = is_word if is_word.any() else is_text(cells)
         remedy = (
             f"It reads {cells[culprits][0]!r}. Convert text with pd.to_numeric(column, errors="
-            "'coerce'). A word then becomes NaN: drop such a point, or cut such a cell by where=."
+            "'coerce'). A word then becomes NaN: drop such a point, or cut such a cell by where=. "
+            "But if the word hides a small count, as 'Suppressed' does, cutting the low cells "
+            "makes the pattern too weak: put in the middle of the hidden range, such as 5."
         )
         refuse(culprits, name, "value(s) that are text", remedy)
     for kind in kinds:

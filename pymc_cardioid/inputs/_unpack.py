@@ -4,8 +4,10 @@
 told by their attributes, so that none of those libraries has to be imported.
 """
 
+import datetime
 import itertools
 import math
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -37,6 +39,7 @@ class Unpacked:
     axes: tuple[Axis, ...] | None = None
     frame: Foreign = None  # of sky coordinates
     columns: tuple[Hashable, ...] | None = None  # of a table
+    zone: datetime.tzinfo | None = None  # of times, whose values are then in UTC
 
     @property
     def masked(self) -> np.ndarray:
@@ -56,6 +59,14 @@ def _boxed(values: np.ndarray) -> np.ndarray:
     return values.astype(object)
 
 
+def _with_own_zones(part: Unpacked) -> Unpacked:
+    """Return times whose zone is in each value, so that they can join those of other zones."""
+    if part.zone is None:
+        return part
+    local = pd.DatetimeIndex(part.values.ravel(), tz="UTC").tz_convert(part.zone)
+    return replace(part, values=local.to_numpy(object).reshape(part.values.shape), zone=None)
+
+
 def _ragged(name: str) -> ValueError:
     return ValueError(f"{name} has rows of different lengths. Make them all equal.")
 
@@ -66,6 +77,8 @@ def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
         return Unpacked(np.empty(0))
     if len({part.values.shape for part in parts}) > 1:
         raise _ragged(name)
+    if any(part.zone != parts[0].zone for part in parts):
+        parts = [_with_own_zones(part) for part in parts]
     units = [part.unit for part in parts if not part.masked.all()]
     if len({unit and unit.kind for unit in units}) > 1:
         listed = ", ".join(dict.fromkeys(unit.name if unit else "no unit" for unit in units))
@@ -82,7 +95,7 @@ def _stacked(parts: list[Unpacked], name: str, axis: int) -> Unpacked:
     frames = [part.frame for part in parts]
     check_frames({f"{name}[{at}]": frame for at, frame in enumerate(frames)})
     mask = np.stack([part.masked for part in parts], axis)
-    return Unpacked(np.stack(values, axis), mask, unit, frame=frames[0])
+    return Unpacked(np.stack(values, axis), mask, unit, frame=frames[0], zone=parts[0].zone)
 
 
 def check_frames(frames: dict[str, Any]) -> None:
@@ -138,8 +151,8 @@ def _from_pandas(table: Foreign, name: str) -> Unpacked:
         if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes):
             return Unpacked(table.to_numpy(), axes=axes)
         return replace(_from_columns(table.items(), name), axes=axes)
-    if getattr(table.dtype, "tz", None) is not None:  # NumPy would be given UTC, or objects.
-        inner = Unpacked(pd.DatetimeIndex(table).tz_localize(None).to_numpy())
+    if getattr(table.dtype, "tz", None) is not None:  # NumPy would be given objects.
+        inner = Unpacked(pd.DatetimeIndex(table).tz_convert(None).to_numpy(), zone=table.dtype.tz)
     else:
         array: Foreign = getattr(table, "array", table)
         inner = unpack(array.quantity if _has(array, "quantity") else np.asarray(array), name)
@@ -165,6 +178,29 @@ def _check_size(size: float, name: str) -> None:
         )
 
 
+def in_native_order(array: np.ndarray) -> np.ndarray:
+    """Return an array that pandas and Numba can take. Those of a FITS file are big-endian."""
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+
+
+def _from_astropy_time(times: Foreign) -> Unpacked:
+    """Return the times on the clock of their own scale. A leap second ends its minute.
+
+    astropy's own conversion gives nanoseconds, which wrap around outside 1678 to 2261.
+    """
+    mask = np.array(times.mask)
+    unmasked: Foreign = getattr(times, "unmasked", times)
+    with warnings.catch_warnings(action="ignore"):  # It doubts the leap seconds of distant years.
+        fields = np.asarray(unmasked.ymdhms)
+    months = (12 * (fields["year"].astype(int) - 1970) + fields["month"] - 1).astype("M8[M]")
+    minutes = 60 * (24 * (fields["day"].astype(int) - 1) + fields["hour"]) + fields["minute"]
+    microseconds = np.minimum(np.rint(1e6 * fields["second"]), 60e6 - 1).astype(np.int64)
+    values = (
+        months + np.asarray(minutes).astype("m8[m]") + np.asarray(microseconds).astype("m8[us]")
+    )
+    return Unpacked(np.asarray(values), mask, zone=datetime.UTC if times.scale == "utc" else None)
+
+
 def _from_array(values: Foreign, name: str) -> Unpacked:
     if _has(values, "unmasked", "__array_interface__", "dtype"):
         mask = values.mask
@@ -176,6 +212,7 @@ def _from_array(values: Foreign, name: str) -> Unpacked:
         raise _ragged(name) from None
     array = np.asarray(carrier)
     _check_size(array.size, name)
+    array = in_native_order(array)
     if array.dtype.kind in "SU" and isinstance(values, list | tuple):
         array = np.asarray(values, dtype=object)  # One word must not turn the numbers to text.
     mask = np.ma.getmaskarray(carrier) if np.ma.isMaskedArray(carrier) else None
@@ -218,8 +255,8 @@ def unpack(thing: Foreign, name: str) -> Unpacked:
         return _from_columns(((column.name, column) for column in thing.get_columns()), name)
     if _has(thing, "column_names", "columns"):  # Arrow
         return _from_columns(zip(thing.column_names, thing.columns, strict=True), name)
-    if _has(thing, "jd1", "to_value", "scale"):  # An astropy Time, on the clock of its own scale.
-        return _from_array(thing.to_value("datetime64"), name)
+    if _has(thing, "jd1", "to_value", "scale"):
+        return _from_astropy_time(thing)
     if _has(thing, "magnitude", "units"):  # pint
         return _with_unit(unpack(thing.magnitude, name), thing.units)
     if _has(thing, "compute", "__dask_graph__"):  # NumPy would be given its values alone.
@@ -227,9 +264,9 @@ def unpack(thing: Foreign, name: str) -> Unpacked:
         return unpack(thing.compute(), name)
     if isinstance(thing, list | tuple) and _holds_more_than_values(thing):
         return _from_cells(thing, name)
-    # Polars and Arrow would give NumPy a time with a zone in UTC.
+    # Polars and Arrow would give NumPy a time in UTC, without its zone.
     if _has(thing, "to_list", "dtype") and getattr(thing.dtype, "time_zone", None):
-        return unpack(thing.to_list(), name)
+        return Unpacked(thing.to_numpy(), zone=pd.DatetimeTZDtype(tz=thing.dtype.time_zone).tz)
     if _has(thing, "to_pylist", "type") and _has_zone(thing.type):
         return unpack(thing.to_pylist(), name)
     unpacked = _from_array(thing, name)

@@ -23,6 +23,7 @@ from ..data._points import Points
 from ..distribution._batches import CardioidBatch
 from ..distribution._frozen import FrozenCardioid
 from ..distribution._laws import Law
+from ..distribution._series import FrozenSeries
 from ..likelihood._axis_search import distinct_maxima, is_unimodal, local_maxima
 from ..likelihood._compiled_search import (
     count_steps,
@@ -110,6 +111,8 @@ class CardioidModel(FreeModel):
         return jacobian[jacobian.any(axis=1)]
 
     def contains(self, law: Law) -> bool:
+        if isinstance(law, FrozenSeries):
+            law = law._as_cardioid() or law
         if not isinstance(law, FrozenCardioid) or law.k != self.k:
             return False
         alignment = 1.0 if self.mu is None else gegenbauer(law.mu @ self.mu, self.k, self.d)
@@ -189,6 +192,7 @@ class CardioidModel(FreeModel):
             at_boundary=estimate.at_boundary,
             rho_untruncated=estimate.rho_untruncated,
             _method=self.method,
+            _parameter_cov=self._reported_covariance(estimate, covariance),
             _uncertainty=self._uncertainty(estimate, covariance, diagnosis),
             _effects=effects,
         )

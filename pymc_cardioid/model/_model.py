@@ -311,6 +311,7 @@ class FreeModel(Model):
             is_weak=not self._signal_pvalue(estimate, covariance.dispersion) <= WEAK_LEVEL,
             clustering=covariance.clustering,
             diagnosis=diagnosis,
+            has_cells=isinstance(estimate.data, CellCounts),
         )
 
     def _refit_shifts(self, estimate: Estimate, counts: np.ndarray) -> np.ndarray:

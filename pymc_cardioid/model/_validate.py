@@ -63,7 +63,7 @@ def _model_of_options(
     k: OrderLike, d: int, method: str, mu: Unpacked | None, sign: int | None
 ) -> FreeModel:
     """Return the model that the user's options describe."""
-    k = check_orders(k, d) if is_series(k) else check_order(k)
+    k = check_orders(k, d, has_axes=mu is not None) if is_series(k) else check_order(k)
     method = check_method(method, k)
     if isinstance(k, tuple):
         if sign is not None:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..data._counts import Counts
 from ..inputs._angles import check_turn
+from ..inputs._arguments import check_flag
 from ..inputs._types import UnitLike
 from ..results._ensemble import Ensemble
 from ..sphere._coordinates import circle_points
 from ._rates import binned_rates
-from ._style import DENSITY_MAP, GROUPS, REFERENCE, REGION, UNOBSERVED, get_axes
+from ._style import DENSITY_MAP, GROUPS, REFERENCE, REGION, UNOBSERVED, get_axes, mark_sun
 
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _MONTH_EDGES = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
@@ -104,6 +105,7 @@ def plot_curves(
     unit: UnitLike | None = None,
     data: Samples | None = None,
     ax: Axes | None = None,
+    sun: bool = False,
 ) -> Axes:
     """Plot curves of the circle with their 95 % bands, and the overlap if there are two.
 
@@ -119,6 +121,9 @@ def plot_curves(
         Drawn as rates with one standard error, after the exposure and any effects are taken out.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
+    sun : bool, default: False
+        Mark sunrise and sunset, for points from ``pc.from_times(..., sun=...)``. Fits of counts that
+        were made with ``sun=`` get those marks anyway.
 
     Returns
     -------
@@ -163,6 +168,8 @@ def plot_curves(
     if len(curves) == 2 or ax.get_ylim()[0] < 0:
         ax.set_ylim(bottom=0)
     _label_axis(ax, turn)
+    if check_flag(sun, "sun") or all(one._by_sun for one in ensembles.values()):
+        mark_sun(ax, turn)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(
         loc="lower center", bbox_to_anchor=(0.5, 1), ncols=min(len(curves) + 1, 4), frameon=False
@@ -176,6 +183,7 @@ def plot_surface(
     *,
     unit: UnitLike | None = None,
     ax: Axes | None = None,
+    sun: bool = False,
 ) -> Axes:
     """Plot the density on the circle as a surface over a continuous predictor, with its peak.
 
@@ -190,6 +198,8 @@ def plot_surface(
         The length of a turn. 24 labels hours, 7 weekdays, and 12 or 365.25 months.
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
+    sun : bool, default: False
+        Mark sunrise and sunset, for points from ``pc.from_times(..., sun=...)``.
 
     Returns
     -------
@@ -230,6 +240,8 @@ def plot_surface(
     peaks = _AROUND[densities.argmax(axis=1)] * scale
     ax.scatter(peaks, heights, s=12, color=REGION, edgecolors="white", linewidths=0.4, label="peak")
     _label_axis(ax, turn)
+    if check_flag(sun, "sun"):
+        mark_sun(ax, turn)
     ax.figure.colorbar(mesh, ax=ax, label=ax.get_ylabel())
     ax.set(ylabel=given.name or "predictor", ylim=(heights[0], heights[-1]))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)

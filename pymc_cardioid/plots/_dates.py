@@ -1,5 +1,6 @@
 """A dated series against its dates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,16 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from ..data._counts import Counts
 from ..distribution._laws import FittedLaw, Law
+from ..times._frequencies import offset_of, period_numbers, period_starts
 from ._style import MODEL, REFERENCE, dots, get_axes, legend_below
 
+# Counts that are mostly under the first number draw stripes, so blocks of the second are averaged.
+_FEW_EVENTS = 5
+_ENOUGH_EVENTS = 25
+_TURNS = {
+    name: np.timedelta64(24 * days, "h").astype("m8[us]")
+    for name, days in {"day": 1, "week": 7, "year": 365}.items()
+}
 _UNITS = {
     "day": np.timedelta64(1, "D"),
     "hour": np.timedelta64(1, "h"),
@@ -17,12 +26,37 @@ _UNITS = {
 }
 
 
+def _blocks(
+    starts: np.ndarray, durations: np.ndarray, values: np.ndarray, period: str
+) -> np.ndarray:
+    """Return each row's block, where a block holds enough events to show a rate."""
+    step = np.median(durations)
+    longest = min(_TURNS[period], np.ptp(starts)) / 12
+    size = min(math.ceil(_ENOUGH_EVENTS / values.mean()), int(longest / step))
+    if np.median(values) >= _FEW_EVENTS or size < 2:
+        return np.arange(len(starts))
+    if size > 5 and step == _UNITS["day"]:  # Whole weeks hide the weekdays' effects.
+        size = 7 * round(size / 7)
+    return np.unique((starts - starts[0]) // (size * step), return_inverse=True)[1]
+
+
+def _on_axis(ax: Axes, times: np.ndarray) -> np.ndarray:
+    """Return times in the units of the axes. Those that pandas drew count its own periods."""
+    offset = offset_of(getattr(ax, "freq", None))
+    if offset is None:
+        return times
+    numbers = period_numbers(times, offset)
+    starts = period_starts(numbers, offset)
+    return numbers + (times - starts) / (period_starts(numbers + 1, offset) - starts)
+
+
 def plot_dates(
     counts: Counts, dist: Law | FittedLaw | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Plot a dated series against its dates, with the fitted rate over it.
 
-    Rows that share a date, as towns do, are added up. The line breaks at gaps.
+    Rows that share a date, as towns do, are added up. The line breaks at gaps. Sparse counts
+    are averaged over longer stretches.
 
     Parameters
     ----------
@@ -61,21 +95,30 @@ def plot_dates(
     durations = dates.ends[first] - starts
     fitting = (name for name, length in _UNITS.items() if length <= durations.min())
     unit = next(fitting, "minute")
-    middles = starts + durations / 2
-    lengths = durations / _UNITS[unit]
+    blocks = _blocks(starts, durations, np.bincount(rows, counts.values), dates.period)
+    lengths = np.bincount(blocks, durations / _UNITS[unit])
+    firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    ends = np.maximum.reduceat(starts + durations, firsts)
+    rows = blocks[rows]
+    label = "observed"
+    if len(lengths) < len(starts):
+        label += f", in means over {np.median(lengths):g} {unit}s"
+    starts = starts[firsts]
     ax = get_axes(ax, "rectilinear", (8, 3.8))
+    middles = _on_axis(ax, starts + (ends - starts) / 2)
     rates = np.bincount(rows, counts.values) / lengths
-    ax.scatter(middles, rates, label="observed", **dots(len(rates) // 2, REFERENCE))
+    ax.scatter(middles, rates, label=label, **dots(len(rates) // 2, REFERENCE))
     if means is not None:
-        gaps = np.flatnonzero(starts[1:] > (starts + durations)[:-1]) + 1
+        gaps = np.flatnonzero(starts[1:] > ends[:-1]) + 1
         fitted = np.insert(np.bincount(rows, means) / lengths, gaps, np.nan)
         style: dict[str, Any] = {"color": MODEL, "lw": 1.8, "label": "fitted rate"}
         if len(rates) > 1000:  # A weekly cycle would paint over the dots.
             style |= {"lw": 0.5, "alpha": 0.6, "zorder": 0}
         ax.plot(np.insert(middles, gaps, middles[gaps]), fitted, **style)
-    locator = AutoDateLocator()
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    if middles.dtype.kind == "M":
+        locator = AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set_ylabel(f"events per {unit}")
     legend_below(ax, 0.1)
     return ax

@@ -16,13 +16,15 @@ from ..distribution._any_law import AnyLaw, check_any_law
 from ..distribution._general import GeneralLaw
 from ..distribution._laws import FittedLaw, Law, uniform_law
 from ..distribution._mixture import FrozenMixture
+from ..inputs._arguments import check_flag
 from ..inputs._reals import as_reals
 from ..inputs._types import Foreign, UnitLike
 from ..results._ensemble import Ensemble
 from ..sphere._caps import Cap
 from ..sphere._coordinates import circle_angles
+from ..times._sun import SOLAR_DAY
 from . import _map, _polar, _rates
-from ._style import DATA, GROUPS, dots, legend_below
+from ._style import DATA, GROUPS, dots, legend_below, mark_sun
 
 # More points than this would make a blot, so they are drawn as counts.
 _MOST_DOTS = 20_000
@@ -139,6 +141,7 @@ def plot_directions(
     leftward: bool = False,
     unit: UnitLike | None = None,
     membership: bool | ArrayLike = False,
+    sun: bool = False,
 ) -> Axes:
     """Plot a sample on the sphere or the circle, with a model's density.
 
@@ -169,6 +172,9 @@ def plot_directions(
     membership : bool or array_like, shape (n, components), default: False
         Colour each point by its likeliest component. True takes that from the mixture `dist`. An
         array holds the probabilities, such as those from `membership`.
+    sun : bool, default: False
+        Mark sunrise and sunset, for points from ``pc.from_times(..., sun=...)``. Counts that were
+        made with ``sun=`` get those marks anyway.
 
     Returns
     -------
@@ -205,8 +211,11 @@ def plot_directions(
     assert isinstance(x, np.ndarray | Counts)
     components = _components(membership, law, x)
     if d == 1:
-        canvas = _polar.polar_axes(ax, unit)
+        by_sun = check_flag(sun, "sun") or (isinstance(x, Counts) and x._cells.period == SOLAR_DAY)
+        canvas = _polar.polar_axes(ax, unit or (24 if by_sun else None))
         _on_circle(canvas, x, data, law, caps, components)
+        if by_sun:
+            mark_sun(canvas, math.tau)
         return ax or canvas
     sky = _map.Map(ax, leftward=leftward)
     _on_sphere(sky, x, data, law, caps, components)

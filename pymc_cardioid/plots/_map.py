@@ -105,9 +105,14 @@ class Map:
         points = lat_lon_grid(180)[2]
         lat, lon = to_lat_lon(points, unit="rad")
         lines = self.ax.contour(self.side * lon, lat, ratio(points), 4, colors=DATA, linewidths=0.7)
-        self.ax.clabel(lines, fontsize="x-small", inline=False)
-        for label in lines.labelTexts:
-            label.set_path_effects(_HALO)
+        # Matplotlib's own clabel fails on a line that lies on the map's edge.
+        for level, segments in zip(np.asarray(lines.levels), lines.allsegs, strict=True):
+            for segment in (one for one in segments if len(one) > 20):
+                # Of the line's middle half, this point is nearest to the centre of the map.
+                middle = segment[len(segment) // 4 : -len(segment) // 4]
+                x, y = middle[np.abs(middle - [0, 0.3]).sum(axis=1).argmin()]
+                style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": _HALO}
+                self.ax.text(x, y, f"{level:.6g}", fontsize="x-small", **style)
         self.extras.append(Line2D([], [], color=DATA, lw=0.7, label="model density / uniform"))
 
     def draw_cap(self, cap: Cap, label: str, color: str = REGION) -> None:

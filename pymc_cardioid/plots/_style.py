@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
@@ -18,6 +19,8 @@ NARROW_BAND = "#A3CCE3"
 DENSITY_MAP = "Blues"
 RATE_MAP = "RdBu_r"
 UNOBSERVED = "#B0B0B0"
+_NIGHT = "#000066"
+_SUN = "#E69F00"
 BARS: dict[str, Any] = {"color": "#D9D9D9", "edgecolor": "#A0A0A0", "linewidth": 0.5}
 _EQUAL_AREA_MAPS = {"mollweide", "hammer"}
 
@@ -64,3 +67,16 @@ def legend_below(ax: Axes, drop: float = 0.04, extras: Sequence[Artist] = ()) ->
         handle.set_alpha(1)
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([16])
+
+
+def mark_sun(ax: Axes, turn: float) -> None:
+    """Mark sunrise and sunset on an axis of time by the sun, and shade the night."""
+    for start in (0, 0.75):
+        ax.axvspan(start * turn, (start + 0.25) * turn, color=_NIGHT, alpha=0.07, lw=0, zorder=0)
+    ticks = np.arange(4) * turn / 4
+    ax.set_xticks(ticks, ["midnight", "sunrise", "noon", "sunset"])
+    ax.set_xlabel(
+        ax.get_xlabel().replace("time of day", "angle").replace("angle", "time by the sun")
+    )
+    for tick in ticks[1::2]:
+        ax.axvline(tick, color=_SUN, ls=":", lw=1.5)

@@ -8,11 +8,13 @@ from ..distribution._laws import Law
 from ..model._model import FreeModel
 from ..results._fit import Diagnosis
 from ..uncertainty._dispersion import Dispersion
-from . import _cells, _counting, _dependence
+from . import _cells, _counting, _dates, _dependence
 from ._residuals import Residuals
 
 # Each returns a message with its remedy, or None.
 CHECKS: dict[str, Callable[[Residuals], str | None]] = {
+    "longer rows": _dates.longer_rows,
+    "incomplete": _dates.incomplete_ends,
     "split class": _counting.split_class,
     "missing zeros": _counting.missing_zeros,
     "copies": _counting.copies,

@@ -133,8 +133,12 @@ def widths_twice(residuals: Residuals) -> str | None:
     exposure = residuals.cells.exposure
     if residuals.are_events or not isinstance(grid, Arcs) or not isinstance(exposure, np.ndarray):
         return None
-    width_steps = np.diff(np.log(grid.sizes))
-    exposure_steps = np.diff(np.log(exposure))
+    # Rows that share a date, as towns do, are averaged.
+    order, keys = residuals.cells.sequence
+    width_steps, exposure_steps = (
+        np.diff(np.bincount(keys, np.log(one[order])) / np.bincount(keys))
+        for one in (grid.sizes, exposure)
+    )
     if (
         np.abs(width_steps).max(initial=0) < 0.01
         or not 0.5 < exposure_steps @ width_steps / (width_steps @ width_steps) < 1.5
@@ -146,11 +150,13 @@ def widths_twice(residuals: Residuals) -> str | None:
         (loglik_ratio,) = trial.loglik_ratios(residuals.model.fit_batch(trial, new_stop_flag()))
         logliks.append(loglik_ratio + special.xlogy(residuals.counts, trial.exposure_shares).sum())
     evidence = (logliks[1] - logliks[0]) / residuals.dispersion.inflation
-    # An exposure that is nothing but the widths is wrong unless the counts speak for it.
-    if evidence < (-2 if np.std(exposure_steps - width_steps) < 0.1 * np.std(width_steps) else 5):
+    # An exposure that clearly follows the widths is wrong unless the counts speak for it.
+    error_of_slope = np.std(exposure_steps - width_steps) / np.linalg.norm(width_steps)
+    if evidence < (-2 if error_of_slope < 0.15 else 5):
         return None
     return (
         "The exposure seems to hold the widths of the bins, which their edges or dates already "
         "give. Counted twice, they make a false signal. Divide the exposure by the widths, or "
-        "leave it out."
+        "leave it out. A count as the exposure, such as a month's births, must be divided by its "
+        "days."
     )

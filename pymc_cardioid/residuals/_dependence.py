@@ -155,7 +155,7 @@ def outliers(residuals: Residuals) -> str | None:
         f"Most of the misfit is in {len(few):,} cell(s). The worst has {cells.counts[worst]:,.0f} "
         f"events, where about {cells.means[worst]:,.1f} are expected. A code for a missing count, "
         "a backlog or a bright source makes a false signal: cut such cells by where=. If they "
-        "belong to the data, pass overdispersed=True."
+        "belong to the data, pass clusters= with a label of its own for each cell."
     )
 
 

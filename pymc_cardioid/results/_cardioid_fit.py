@@ -1,7 +1,7 @@
 """The results of fitting one order."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..distribution._frozen import FrozenCardioid
 from ..inputs._types import UnitLike
 from ..sphere._caps import Cap, Peak, format_angles, format_vector
 from ..sphere._direction_sets import is_exhaustive
+from ..sphere._tangent_space import harmonics_expansion
 from ._fit import Fit, Interval
 
 _METHODS = {"ml": "maximum likelihood", "mm": "the method of moments", "gm": "Gegenbauer moments"}
@@ -46,6 +47,8 @@ class FitResult(Fit):
     distribution: FrozenCardioid
     rho_untruncated: float
     _method: str
+    # Of rho and the tangents of mu, or their variances alone. Formats 1 to 3 did not store it.
+    _parameter_cov: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def mu(self) -> np.ndarray:
@@ -70,6 +73,23 @@ class FitResult(Fit):
                 "Above order 1, coefficients are for the circle and S^2. Use mu and rho."
             )
         return self.distribution._as_batch().coefficients((self.k,))[0]
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The covariance of `coefficients`, by the delta method.
+
+        It is NaN at the boundary, and for a fit to counts that was stored in format 3 or earlier.
+        """
+        size = len(self.coefficients)
+        cov = self._parameter_cov
+        if cov is None and not isinstance(self, CountsFitResult):
+            variances = [] if self._mu_is_fixed else self._require_estimated_mu()[0]
+            cov = np.r_[self._uncertainty.rho_variances, variances]
+        if cov is None:
+            return np.full((size, size), np.nan)
+        of_mu = harmonics_expansion(self.mu[None], self.k)
+        jacobian = np.vstack([of_mu.value, self.rho * of_mu.gradient[0]])[: len(cov)]
+        return jacobian.T @ (np.diag(cov) if cov.ndim == 1 else cov) @ jacobian
 
     @property
     def se_rho(self) -> float:

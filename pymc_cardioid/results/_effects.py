@@ -76,12 +76,23 @@ class Effects(NamedTuple):
 
     def notes(self) -> list[str]:
         """Return a sentence for each reason why some effect has no standard error."""
+        notes = []
+        is_infinite = ~self.is_finite
+        for baseline in self.baselines or ():
+            prefix = baseline.partition("[")[0] + "["
+            are_levels = np.array([name.startswith(prefix) for name in self.names])
+            if is_infinite[are_levels].all() and (self.separation_direction[are_levels] > 0).any():
+                is_infinite &= ~are_levels
+                notes.append(
+                    f"the reference level {baseline} has no events, so the effects against it are "
+                    "infinite.\n        Put another level first, with pd.Categorical."
+                )
         causes = {
-            "has no finite estimate, since a level has no events": ~self.is_finite,
+            "has no finite estimate, since a level has no events": is_infinite,
             "has no error, since one cluster alone tells it": self.is_finite
             & np.isnan(self.variances),
         }
-        return [
+        return notes + [
             f"the effect of {names_involved(self.names, 1.0 * flags)} {cause}."
             for cause, flags in causes.items()
             if flags.any()

@@ -108,6 +108,7 @@ class Ensemble(Stored):
     _fitted: np.ndarray | None = field(default=None, kw_only=True)  # if the draws are a bootstrap's
     _unobserved: np.ndarray | None = field(default=None, kw_only=True)  # arcs, as (start, end)
     _is_smooth: bool = field(default=False, kw_only=True)  # if the draws allow for their own bias
+    _by_sun: bool = field(default=False, kw_only=True)  # if the data were counts with sun=
 
     def __post_init__(self) -> None:
         k = check_orders(self.k, 1) if is_series(self.k) else check_order(self.k)

@@ -79,11 +79,6 @@ class Diagnosis(NamedTuple):
     message: str
 
     @property
-    def blames_overdispersion(self) -> bool:
-        """Whether a result's line about the dispersion says the same."""
-        return "pass overdispersed=True" in self.message
-
-    @property
     def note(self) -> str:
         """The message, as a printed result has it."""
         return textwrap.fill(f"{self.message} [{self.cause}]", 92, subsequent_indent=" " * 8)
@@ -117,6 +112,7 @@ class Uncertainty(NamedTuple):
     is_weak: bool
     clustering: ClusterDegreesOfFreedom | None = None
     diagnosis: Diagnosis | None = None
+    has_cells: bool = False  # whether the data were counts; formats 1 to 3 did not store it
 
     def quantile(self, level: float, df: int) -> float:
         """Return the critical value of a Wald statistic with df degrees of freedom."""
@@ -264,7 +260,7 @@ class Fit(Stored):
             lines.append(f"  errors  by the jackknife over {uncertainty.clustering}")
             if not self.at_boundary and np.isnan(uncertainty.rho_variances).any():
                 notes.append("one cluster alone tells part of the pattern, so that has no error.")
-        if uncertainty.diagnosis and not uncertainty.diagnosis.blames_overdispersion:
+        if uncertainty.diagnosis:
             notes.append(uncertainty.diagnosis.note)
         elif uncertainty.dispersion.is_overlooked and not uncertainty.clustering:
             notes.append("the counts vary more than Poisson counts do: see overdispersed=True.")

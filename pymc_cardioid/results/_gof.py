@@ -44,7 +44,7 @@ def describe_resampling(
     elif dispersion.is_allowed_for:
         lines.append(f"The resamples allow for a dispersion of {dispersion.value:.3f}.")
     diagnosis = fit._uncertainty.diagnosis if fit else None
-    if diagnosis and not diagnosis.blames_overdispersion:
+    if diagnosis:
         lines.append(f"Note: {diagnosis.note}")
     elif dispersion.is_overlooked and not clustering:
         lines.append(f"The dispersion is {dispersion.value:.3f}: see overdispersed=True.")
@@ -105,6 +105,11 @@ class GofResult(Stored):
     _dispersion: Dispersion = _POISSON
     _clustering: ClusterDegreesOfFreedom | None = None
     _description: str = ""  # of the null hypothesis, if `_null` is None
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether no resample reached the statistic, so that `pvalue` is an upper bound."""
+        return self.pvalue < 1.5 / (1 + len(self.null_distribution))
 
     def rho_interval(self, level: float = 0.95) -> Interval:
         """Return the percentile bootstrap interval for rho, from the test's own refits.
@@ -221,11 +226,12 @@ class GofResult(Stored):
         if self.fit is not None:
             family = "a cardioid of order" if isinstance(self.fit, FitResult) else "the orders"
             hypothesis = f"{family} {self.fit.k}, fitted as {hypothesis}"
+        pvalue = f"{self.pvalue:.4g}" + " or less" * self.is_bound
         return (
             f"Projected {WEIGHT_NAMES[self.weight]} test along {self.directions} directions\n"
             f"  null       {hypothesis}\n"
             f"  statistic  {self.statistic:.4f}\n"
-            f"  p-value    {self.pvalue:.4g}, from {len(self.null_distribution)} resamples"
+            f"  p-value    {pvalue}, from {len(self.null_distribution)} resamples"
         ) + describe_resampling(self.binned, self._dispersion, self._clustering, self.fit)
 
     def _check_regions(self) -> FitResult:

@@ -220,8 +220,9 @@ class SeriesFitResult(Fit):
     @property
     def _subject(self) -> str:
         """The words that say where the law lies, and what it was fitted to."""
-        are_points = math.isnan(self.dispersion) and not self._uncertainty.clustering
-        events = "points" if are_points else "events in cells"
+        uncertainty = self._uncertainty
+        has_cells = uncertainty.has_cells or uncertainty.clustering or self.dispersion >= 0
+        events = "events in cells" if has_cells else "points"
         return f"on S^{self.distribution.d}, fitted to {self.n:,} {events}"
 
     def _warn_if_weak(self) -> None:

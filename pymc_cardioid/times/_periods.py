@@ -3,13 +3,23 @@
 import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..inputs._angles import Angles
+from ..inputs._labels import align_labels
 from ..inputs._types import TimesLike
-from ..inputs._unpack import unpack
+from ..inputs._unpack import Unpacked, unpack
 from ..sphere._coordinates import angles_to_points
-from ._clock import CLOCK, as_clock_times, check_period
+from ._clock import CLOCK, Times, as_times, check_period
 from ._record_faults import has_placeholder, warn_of_bursts, warn_of_partial_turn
+from ._sun import (
+    Places,
+    Sun,
+    require_instants,
+    unpack_sun,
+    warn_of_unequal_halves,
+    warn_of_wrong_side,
+)
 
 _A_MONDAY = np.datetime64("1970-01-05", "us")
 _LENGTHS = {"day": np.timedelta64(1, "D"), "week": np.timedelta64(7, "D")}
@@ -32,7 +42,28 @@ def turns_of(clock: np.ndarray, period: str) -> tuple[np.ndarray, np.ndarray]:
     return turns, (clock - start) / (start_of(turns + 1, period) - start)
 
 
-def from_times(times: TimesLike, *, period: str) -> np.ndarray:
+def _by_the_sun(given: Unpacked, times: Times, sun: dict[str, Unpacked]) -> np.ndarray:
+    """Return the share of its solar day that has passed at each time."""
+    instants = require_instants(times, "times")
+    coordinates = []
+    for name, part in sun.items():
+        values = align_labels(given, part, f"times and {name}")[1].values
+        if values.size > 1 and values.shape != instants.shape:
+            raise ValueError(
+                f"{name} must be one number, or one for each event; got the shape {values.shape}, "
+                f"where times has {instants.shape}."
+            )
+        coordinates.append(np.broadcast_to(values.ravel(), instants.size))
+    places = Places(*coordinates)
+    warn_of_wrong_side(times, places)
+    solar_days, daylight = Sun.over(instants).solar_days(instants.ravel(), places, "times")
+    warn_of_unequal_halves(daylight)
+    return (solar_days % 1).reshape(instants.shape)
+
+
+def from_times(
+    times: TimesLike, *, period: str, sun: tuple[ArrayLike, ArrayLike] | None = None
+) -> np.ndarray:
     """Convert dates and times to points of the circle.
 
     Parameters
@@ -45,6 +76,10 @@ def from_times(times: TimesLike, *, period: str) -> np.ndarray:
     period : {"day", "week", "year"}
         One turn of the circle. It starts at midnight, on Monday, or on 1 January. A year is the
         calendar year that the time falls in, with 365 or 366 days.
+    sun : pair of array_like, optional
+        The latitude and the longitude in degrees, each as one number or one for each event. Time
+        then runs evenly from sunrise at 06:00 to sunset at 18:00, and evenly through the night.
+        The times must have a zone, and every day must have a sunrise and a sunset.
 
     Returns
     -------
@@ -55,6 +90,7 @@ def from_times(times: TimesLike, *, period: str) -> np.ndarray:
     -----
     DataWarning
         If the times hold a placeholder, come in bursts, or end part of the way through a period.
+        With `sun`, also if the lengths of the days and nights alone would give a signal.
 
     See Also
     --------
@@ -67,11 +103,14 @@ def from_times(times: TimesLike, *, period: str) -> np.ndarray:
     array([18.,  6.])
     """
     given = unpack(times, "times")
-    clock = as_clock_times(given, check_period(period))
+    read = as_times(given, check_period(period))
+    clock = read.clock
     turns, shares = turns_of(clock, period)
     has_dates = not isinstance(np.ravel(given.values)[0], datetime.time)
     flat = clock.ravel()
     if not has_placeholder(flat, period) and has_dates:
         warn_of_bursts(flat, period)
         warn_of_partial_turn(np.ravel(turns - turns.min() + shares), period)
+    if sun is not None:
+        shares = _by_the_sun(given, read, unpack_sun(sun, period))
     return angles_to_points(Angles(np.asarray(shares), 1.0))

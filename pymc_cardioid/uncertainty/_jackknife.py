@@ -324,7 +324,7 @@ def jackknife_of_scores(
         shifts[chunk], singular = _solve_where_possible(remaining, -scores[chunk], whitening)
         inestimable = np.vstack([inestimable, singular])
     for cluster in [] if len(inestimable) else np.flatnonzero(leverages > _HIGH_LEVERAGE):
-        refitted = refit_without(cluster)
+        refitted = refit_without(int(cluster))
         if refitted is not None:
             shifts[cluster] = refitted
     return Jackknife(

@@ -84,7 +84,7 @@ def two_towns(names=("a", "b"), **options):
 
 def weekly(day, **options):
     return Counts.from_dates(
-        WEEKLY, WEEKS.start_time + pd.Timedelta(days=day), period="year", **options
+        WEEKLY, (WEEKS.start_time + pd.Timedelta(days=day)).to_numpy(), period="year", **options
     )
 
 
@@ -289,11 +289,16 @@ CASES = [
     ),
     (
         "Pass freq=",
-        lambda: dated(STAMPED[::5]),
+        lambda: dated(STAMPED.iloc[np.arange(30) ** 2]),
         lambda: dated(HOURLY[np.arange(1200) % 5 > 0].to_timestamp(), freq="h"),
         windows,
     ),
-    ("pass freq='W-FRI'", lambda: weekly(6), lambda: is_as_periods(weekly(6, freq="W-FRI"))),
+    (
+        "pass freq='W-FRI'",
+        lambda: weekly(6),
+        lambda: is_as_periods(weekly(6, freq="W-FRI")),
+        lambda: is_as_periods(weekly(6, label="end")),
+    ),
     ("if the first, 'W-FRI'", lambda: weekly(0), lambda: is_as_periods(weekly(0, freq="W-FRI"))),
     (
         "Leave out freq, or sum the rows",
@@ -413,6 +418,7 @@ CASES = [
         "Most of the misfit is in 1 cell(s)",
         lambda: pc.fit(bins(spoilt(VALUES, 9999))),
         lambda: bins(spoilt(VALUES, 9999), where=BINS != 3),
+        lambda: pc.fit(bins(spoilt(VALUES, 9999), clusters=BINS)).se_rho > 0.2,
     ),
     (
         "If they belong to the data",

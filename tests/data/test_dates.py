@@ -121,7 +121,7 @@ def test_bad_dates(dates, options, error, message):
 
 def test_weeks_that_may_end_on_a_saturday_get_a_warning():
     with pytest.warns(UserWarning, match="freq='W-SAT'"):
-        fitted(np.full(60, 9), pd.date_range("2020", periods=60, freq="W-SAT"))
+        fitted(np.full(60, 9), pd.date_range("2020", periods=60, freq="W-SAT").to_numpy())
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,8 @@ def _fit_each(
     if not 2 <= len(groups) <= MAX_GROUPS:
         raise ValueError(
             f"groups must hold from two groups to the limit of {MAX_GROUPS}; got "
-            f"{list(groups)[:5]}. To test one group for a pattern, use pc.likelihood_ratio_test."
+            f"{len(groups)}. To test one group for a pattern, use pc.likelihood_ratio_test. If "
+            "they are many sites, pass them as clusters=, or use pc.regression_model."
         )
     # Sky coordinates in different frames would differ for that alone.
     check_frames(
