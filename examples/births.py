@@ -1,4 +1,8 @@
-"""The season of births in the United States, and how it changes from state to state.
+"""
+The season of births
+====================
+
+The season of births in the United States, and how it changes from state to state.
 
 First the country's daily counts are fitted with a trend and weekdays, and with years as clusters.
 Then each state has a yearly and a half-yearly wave, which are partially pooled across the states.
@@ -128,7 +132,7 @@ def main(draws: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figures")
     main(**vars(parser.parse_args()))

@@ -1,7 +1,10 @@
-"""Daily activity from camera traps whose sites differ, on simulated records.
+"""
+Camera traps through the seasons
+================================
 
-Boars have no daily pattern on average, deer move at dawn and dusk, and foxes at night. Each site
-has habits of its own, so its records are not independent.
+When are foxes active, and does that change with the season? The records are simulated: each site
+has habits of its own, and the foxes come out one hour earlier in spring. The classical analysis
+takes the sites as clusters. The PyMC model gives each site a random pattern.
 """
 
 import argparse
@@ -10,26 +13,29 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import pymc as pm
 
 import pymc_cardioid as pc
 
-ORDERS, SITES = (1, 2), 30
-# The z of pc.positive_series for each species, and how far a site's own lies from it.
-HABITS = {"boar": [0, 0, 0, 0], "deer": [0.1, 0, -0.9, 0], "fox": [1.4, 0.3, 0.3, 0]}
+ORDERS = (1, 2)
+N_SITES = 30
+# The coefficients of each species' log-density, and how far a site's own lie from them.
+HABITS = {"boar": [0, 0, 0, 0], "deer": [0.1, 0, -1, 0], "fox": [1.3, 0.2, 0.3, 0]}
 SPREAD = 0.35
+SEASONS = pd.DataFrame({"season": ["fall", "spring"]}, index=["fall", "spring"])
 
 
 def simulate(rng: np.random.Generator, habits: dict[str, list[float]] = HABITS) -> pd.DataFrame:
-    """Return a row for each record, with its species, its site and its hour."""
+    """Return a row for each record, with its species, its site, its season and its hour."""
     parts = []
-    for species, z in habits.items():
-        for site in range(SITES):
-            terms = pc.positive_series(rng.normal(z, SPREAD)).reshape(-1, 2)
-            peaks = pc.from_angles(np.arctan2(terms[:, 1], terms[:, 0]) / ORDERS, unit="rad")
-            law = pc.spherical_cardioid(peaks, np.hypot(*terms.T), ORDERS)
+    for species, typical in habits.items():
+        for site in range(N_SITES):
+            law = pc.FrozenLogSeries(rng.normal(typical, SPREAD), ORDERS)
             hours = pc.to_angles(law.rvs(1 + rng.poisson(rng.gamma(4, 12)), rng), unit=24)
-            parts.append(pd.DataFrame({"species": species, "site": site, "hour": hours}))
+            seasons = rng.choice(SEASONS.index, len(hours))
+            if species == "fox":
+                hours = (hours - (seasons == "spring")) % 24
+            columns = {"species": species, "site": site, "season": seasons, "hour": hours}
+            parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -37,66 +43,53 @@ def by_site(records: pd.DataFrame) -> pc.Counts:
     return pc.Counts.from_events(pc.from_angles(records["hour"], unit=24), clusters=records["site"])
 
 
-def show_the_false_signal(rng: np.random.Generator, surveys: int = 60) -> None:
-    found = []
-    for _ in range(surveys):
-        boars = simulate(rng, {"boar": HABITS["boar"]})
-        pair = pc.from_angles(boars["hour"], unit=24), by_site(boars)
-        tests = (pc.likelihood_ratio_test(x, ORDERS, n_resamples=99, rng=rng) for x in pair)
-        found.append([test.pvalue <= 0.05 for test in tests])
-    independent, clustered = np.mean(found, axis=0)
-    print(f"Boars have no pattern. Of {surveys} surveys, a test at the 5% level finds one in")
-    print(f"  {independent:.0%} without clusters, and {clustered:.0%} with sites as clusters.\n")
-
-
-def build_model(records: pd.DataFrame) -> pm.Model:
-    """Give each species a z, and each of its sites a random one around that."""
-    units, pairs = pd.factorize(pd.MultiIndex.from_frame(records[["species", "site"]]))
-    species, names = pd.factorize(pairs.get_level_values(0))
-    coords = {"species": names, "unit": range(len(pairs)), "term": ["c1", "s1", "c2", "s2"]}
-    with pm.Model(coords=coords) as model:
-        z = pm.Normal("z", 0, np.repeat(2 / np.sqrt(ORDERS), 2), dims=("species", "term"))
-        offsets = pm.HalfNormal("spread", 0.5) * pm.Normal("offsets", dims=("unit", "term"))
-        pm.Deterministic("typical", pc.positive_series(z), dims=("species", "term"))
-        x = pc.from_angles(records["hour"], unit=24)
-        pc.CardioidSeries("x", pc.positive_series(z[species] + offsets)[units], ORDERS, observed=x)
-    return model
+def print_shift(curves: dict[str, pc.Ensemble]) -> None:
+    shift = curves["fall"].compare(curves["spring"], unit=24).loc["peak_shift"]
+    print("In spring the peak moves by {:.2f} hours ({:.2f} to {:.2f}).\n".format(*shift))
 
 
 def main(draws: int, output: Path) -> None:
-    rng = np.random.default_rng(1)
-    show_the_false_signal(rng)
-    records = simulate(rng).query("species != 'boar'")
-    groups = {name: by_site(own) for name, own in records.groupby("species")}
-    result = pc.compare_groups(groups, ORDERS, rng=rng)
-    print(result)
-    overlap = result.ensembles["deer"].compare(result.ensembles["fox"]).loc["overlap"]
-    print("Their overlap is {:.2f} ({:.2f} to {:.2f}).\n".format(*overlap))
+    foxes = simulate(np.random.default_rng(1)).query("species == 'fox'")
+    x = pc.from_angles(foxes["hour"], unit=24)
 
-    with build_model(records):
-        idata = pc.sample(draws, tune=max(draws, 200), cores=2, random_seed=1)
-        check = pc.posterior_gof_test(
-            idata, "x", by=records["species"], n_draws=min(draws, 300), random_seed=1
-        )
-    spread = idata.posterior["spread"].quantile([0.5, 0.025, 0.975]).to_numpy()
-    print("The sites' spread is {:.2f} ({:.2f} to {:.2f}),".format(*spread), f"and truly {SPREAD}.")
-    typical = {
-        name: pc.Ensemble(idata.posterior["typical"].sel(species=name), ORDERS) for name in groups
-    }
-    print("Foxes at a typical site:", typical["fox"].summary(unit=24).round(2), check, sep="\n")
+    print("1. The daily pattern, as a smooth curve")
+    smooth = pc.bootstrap_fit(by_site(foxes), "auto", rng=1)
+    print(smooth.summary(unit=24).round(2))
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.4), sharey=True, layout="constrained")
-    pc.plot_curves(result.ensembles, unit=24, data=groups, ax=left)
-    pc.plot_curves(typical, unit=24, ax=right)
-    left.set_title("All sites together, by the bootstrap", pad=28)
-    right.set_title("A typical site, by the hierarchical model", pad=28)
+    print("\n2. Does it change with the season? The classical regression")
+    fit = pc.regress(x, "season", foxes, ORDERS, clusters="site", rng=1)
+    print(fit)
+    classical = pc.predict(fit, SEASONS)
+    print_shift(classical)
+
+    print("3. The same in PyMC, first with one pattern for all the sites, and then with their own")
+    for clusters in (None, "site"):
+        with pc.regression_model(x, "season", foxes, ORDERS, clusters=clusters):
+            idata = pc.sample(draws, tune=max(draws, 200), chains=2, cores=2, random_seed=1)
+            test = pc.posterior_gof_test(
+                idata, by=foxes["site"], n_draws=min(draws, 300), random_seed=1
+            )
+        verdict = "rejected" if test.pvalue < 0.05 else "not rejected"
+        print(f"With clusters={clusters!r} the model is {verdict}.", test, "", sep="\n")
+    spreads = idata.posterior["spread"].mean(("chain", "draw")).to_numpy()
+    print("The sites' spreads are {:.2f} and {:.2f},".format(*spreads), f"and truly {SPREAD}.")
+    posterior = pc.predict(idata, SEASONS)
+    print_shift(posterior)
+
+    figure, axes = plt.subplots(1, 3, figsize=(16, 4.4), sharey=True, layout="constrained")
+    pc.plot_curves({"foxes": smooth}, unit=24, data={"foxes": by_site(foxes)}, ax=axes[0])
+    pc.plot_curves(classical, unit=24, ax=axes[1])
+    pc.plot_curves(posterior, unit=24, ax=axes[2])
+    titles = ["A smooth curve", "The classical regression", "The hierarchical model"]
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(title, pad=28)
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "camera_traps.png", dpi=150)
     print(f"Saved {output / 'camera_traps.png'}")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
     main(**vars(parser.parse_args()))

@@ -1,4 +1,9 @@
-"""Times of day with two peaks, fitted by likelihood and in PyMC. The data are simulated."""
+"""
+Times of day with two peaks
+===========================
+
+Times of day with two peaks, fitted by likelihood and in PyMC. The data are simulated.
+"""
 
 import argparse
 from pathlib import Path
@@ -38,7 +43,7 @@ def main(draws: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
     main(**vars(parser.parse_args()))

@@ -1,4 +1,9 @@
-"""Are the orbits of long-period comets uniform? Fit, test, sample and check a cardioid."""
+"""
+The orbits of comets
+====================
+
+Are the orbits of long-period comets uniform? Fit, test, sample and check a cardioid.
+"""
 
 import argparse
 from pathlib import Path
@@ -13,7 +18,6 @@ import pymc_cardioid as pc
 def main(draws: int, resamples: int, output: Path) -> None:
     def save(name: str) -> None:
         plt.savefig(output / f"comets_{name}.png", dpi=150, bbox_inches="tight")
-        plt.close()
 
     output.mkdir(parents=True, exist_ok=True)
     x = pc.load_comets("long")[["x", "y", "z"]]
@@ -87,7 +91,7 @@ def main(draws: int, resamples: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--resamples", type=int, default=999, help="bootstrap resamples")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for figures")

@@ -1,4 +1,9 @@
-"""The dipole of a survey that sees part of the sky, unevenly. The survey is simulated."""
+"""
+A dipole under a mask
+=====================
+
+The dipole of a survey that sees part of the sky, unevenly. The survey is simulated.
+"""
 
 import argparse
 import warnings
@@ -59,7 +64,7 @@ def main(events: int, resamples: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--events", type=int, default=2_000_000, help="the size of the survey")
     parser.add_argument("--resamples", type=int, default=999, help="bootstrap resamples")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")

@@ -1,4 +1,8 @@
-"""A hierarchical model of the long-period comets.
+"""
+A hierarchy of comets
+=====================
+
+A hierarchical model of the long-period comets.
 
 Does their concentration change with perihelion distance? They share one axis, and each band of
 distances has a partially pooled rho. The test of fit firmly rejects that hierarchy with one mode.
@@ -64,7 +68,7 @@ def main(draws: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")
     main(**vars(parser.parse_args()))

@@ -1,7 +1,12 @@
-"""All the comets, as a cardioid background with von Mises-Fisher clumps.
+"""
+A mixture for all the comets
+============================
+
+All the comets, as a cardioid background with von Mises-Fisher clumps.
 
 The classical fit and its bootstrap test come first, and then the posterior and its test. Both
-reject a background with one mode. With two opposite modes the fit is much better, and borderline.
+firmly reject a background with one mode. With two opposite modes the fit is much better, though the
+tests still find a small misfit. Last, the example says which comets belong to the clump.
 """
 
 import argparse
@@ -21,7 +26,8 @@ def build_model(k: int) -> pm.Model:
     with pm.Model(coords={"part": ["background", "clump"], "axis": ["x", "y", "z"]}) as model:
         weight = pm.Dirichlet("weight", np.ones(2), dims="part")
         mu = pc.UniformSphere("mu", dims="axis")
-        rho = pm.Uniform("rho", -1, 1)
+        # For an odd order, a negative rho is the same as the opposite mu.
+        rho = pm.Uniform("rho", 0 if k % 2 else -1, 1)
         center = pc.UniformSphere("center", dims="axis")
         kappa = pm.LogNormal("kappa", np.log(20), 1)
         parts = [pc.SphericalCardioid.dist(mu, rho, k), pc.VonMisesFisher.dist(center, kappa)]
@@ -39,8 +45,8 @@ def main(draws: int, resamples: int, output: Path) -> None:
             tests[k] = pc.posterior_gof_test(idata, n_draws=min(draws, 500), random_seed=1)
         print(fit)
         print(
-            f"Order {k}: p = {test.pvalue:.3f} by the bootstrap, and p = {tests[k].pvalue:.3f} "
-            "from the posterior\n"
+            f"Order {k}: p = {test.pvalue:.2g} by the bootstrap, and "
+            f"p = {max(tests[k].pvalue, 1e-4):.2g} from the posterior\n"
         )
 
     chances = pc.membership(idata, model=model)
@@ -67,7 +73,7 @@ def main(draws: int, resamples: int, output: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("--draws", type=int, default=1000, help="posterior draws in each chain")
     parser.add_argument("--resamples", type=int, default=999, help="resamples of each test")
     parser.add_argument("--output", type=Path, default="figures", help="the folder for the figure")

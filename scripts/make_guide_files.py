@@ -35,7 +35,10 @@ def admissions(rng: np.random.Generator) -> pd.DataFrame:
 def cameras(rng: np.random.Generator) -> pd.DataFrame:
     records = runpy.run_path(str(EXAMPLES / "camera_traps.py"))["simulate"](rng)
     minutes = 1440 * rng.integers(90, size=len(records)) + (60 * records.pop("hour")).astype(int)
-    times = pd.Timestamp("2024-06-01") + pd.to_timedelta(minutes, "min")
+    first_days = pd.to_datetime(
+        records["season"].map({"spring": "2024-03-01", "fall": "2024-09-01"})
+    )
+    times = first_days + pd.to_timedelta(minutes, "min")
     return records.assign(time=times.dt.strftime("%Y-%m-%d %H:%M")).sort_values(["site", "time"])
 
 

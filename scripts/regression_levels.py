@@ -4,6 +4,7 @@ The rows of Minnesota need minnesota.csv, in the folder that CARDIOID_DATA names
 """
 
 import os
+import runpy
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from simulation import FEW, Rng, Row, report
 
 import pymc_cardioid as pc
 
+CAMERAS = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "camera_traps.py"))
 MINNESOTA = Path(os.environ.get("CARDIOID_DATA", "."), "minnesota.csv")
 
 
@@ -63,6 +65,16 @@ def months(rng: Rng) -> Row:
     return verdict(pc.regress(counts, "u", {"u": u}, rng=rng, **FEW))
 
 
+def seasons(rng: Rng) -> Row:
+    """Draw the foxes of the camera example, whose peak is one hour earlier in spring."""
+    foxes = CAMERAS["simulate"](rng, {"fox": CAMERAS["HABITS"]["fox"]})
+    x = pc.from_angles(foxes["hour"], unit=24)
+    fit = pc.regress(x, "season", foxes, clusters="site", rng=rng, **FEW | {"n_resamples": 199})
+    fall, spring = pc.predict(fit, CAMERAS["SEASONS"]).values()
+    _, low, high = fall.compare(spring, unit=24, quantities=["peak_shift"]).iloc[0]
+    return {"the shift is covered": low < -1 < high}
+
+
 @cache
 def records_of(species: str) -> tuple[np.ndarray, np.ndarray]:
     table = pd.read_csv(MINNESOTA, parse_dates=["time"]).query("species == @species")
@@ -86,6 +98,7 @@ TRIALS = {
     "10 unequal sites": partial(sites, 10),
     "30 unequal sites": partial(sites, 30),
     "120 overdispersed months": months,
+    "the shift of a peak at 30 sites": seasons,
 }
 if MINNESOTA.exists():
     TRIALS |= {f"Minnesota, {one}": partial(real_sites, one) for one in ("bear", "coyote", "wolf")}

@@ -18,17 +18,40 @@ CODE = {
     for page in PAGES
 }
 
+# Short chains give other numbers than a page shows, but these must stay within their bounds.
+CONCLUSIONS = {
+    "README.md": [(r"p-value +#", 0.02, 1)],
+    "bayes.md": [(r"p-value +#", 0, 0.05), (r"\nhierarchy +#", 0, 0)],
+    "mixtures.md": [("holds about #", 80, 120)],
+    "recipes.md": [
+        (r"by chain: \[#", 4, 9),
+        ("wind is #", 0.5, 1.5),
+        (r"winds: \[.*?# *\]", 0.25, 0.6),
+    ],
+}
+
+
+def samples(page):
+    return any("pc.sample(" in block for block in CODE[page])
+
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name == "bayes.md" else ())
+        pytest.param(
+            page,
+            id=page.name,
+            marks=pytest.mark.slow if samples(page) and page.parent != ROOT else (),
+        )
         for page in PAGES
         if CODE[page]
     ],
 )
 @pytest.mark.filterwarnings("ignore:The test has only about")  # The chains are short.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_code_runs(page, tmp_path, monkeypatch, short_chains):
+    if "import bambi" in "".join(CODE[page]):
+        pytest.importorskip("bambi")
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples" / "data", "examples/data")
     # PyMC keeps the stderr that it first sees, and capsys would close that.
@@ -37,9 +60,17 @@ def test_code_runs(page, tmp_path, monkeypatch, short_chains):
     printed = output.getvalue()
     assert printed
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
-    if shown := "".join(
-        re.findall(r"```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    ):
+    shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+    if samples(page):
+        for pattern, low, high in CONCLUSIONS[page.name]:
+            assert (
+                low
+                <= float(
+                    re.search(pattern.replace("#", f"({NUMBER.pattern})"), printed, re.DOTALL)[1]
+                )
+                <= high
+            )
+    elif shown:
         # Another NumPy may draw other resamples, so the numbers need only agree within their noise.
         assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
         ours, theirs = ([float(one) for one in NUMBER.findall(text)] for text in (printed, shown))
@@ -51,4 +82,8 @@ def test_links_and_names_exist(page):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([\w/-]+\.md)?#([^)]+)\)", text):
+        other = (page.parent / target if target else page).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.*)", other.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings], anchor
     assert set(re.findall(r"\bpc\.([A-Za-z]\w*)", text)) <= set(dir(pc))

@@ -1,12 +1,14 @@
-"""Every example runs at a small size."""
+"""Every example runs at a small size, or has just run for the gallery."""
 
 import contextlib
 import io
+import os
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -21,6 +23,10 @@ read_snapshot = runpy.run_path(ROOT / "examples" / "paper" / "snapshot.py")["rea
 def run(tmp_path, monkeypatch):
     def run(script, *arguments):
         path = ROOT / script
+        if os.environ.get("CARDIOID_GALLERY") and path.parent == ROOT / "examples":
+            page = (ROOT / "docs" / "gallery" / f"{path.stem}.rst").read_text(encoding="utf-8")
+            output = page.partition("sphx-glr-script-out")[2].partition("code-block:: Python")[0]
+            return output, {file.name for file in ROOT.glob(f"build/figures/{path.stem}/*")}
         monkeypatch.chdir(tmp_path)
         monkeypatch.syspath_prepend(path.parent)
         monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
@@ -48,6 +54,7 @@ def test_main_job(run, short_chains):
     }
 
 
+@pytest.mark.slow
 def test_dipole(run):
     report, figures = run("examples/dipole.py", "--resamples", 19)
     low, high = map(float, re.search(r"rho  \((.*), (.*)\)", report).groups())
@@ -107,13 +114,13 @@ def test_births(run, short_chains):
 @few_draws
 def test_camera_traps(run, short_chains):
     report, figures = run("examples/camera_traps.py", "--draws", 150)
-    independent, clustered = numbers("#% without clusters, and #% with", report)
-    assert clustered <= 15 < 40 < independent
-    assert numbers("p-value #", report)[0] < 1e-4
-    assert 0.5 < numbers("overlap is # (", report)[0] < 0.7
-    assert numbers("spread is # (", report) == pytest.approx([0.35], abs=0.08)
-    assert (numbers("peak # ", report)[0] + 1) % 24 < 3
-    assert numbers("summed over 2 groups p-value #", report)[0] > 0.05
+    shifts = np.array(re.findall(r"moves by (\S+) hours \((\S+) to (\S+)\)", report), float)
+    assert len(shifts) == 2
+    for estimate, low, high in shifts:  # Each is within three standard errors of the truth.
+        assert abs(estimate + 1) < 3 * (high - low) / 3.92 < 1
+    assert "clusters=None the model is rejected" in report
+    assert "clusters='site' the model is not rejected" in report
+    assert numbers("spreads are # and #,", report) == pytest.approx([0.35, 0.35], abs=0.12)
     assert figures == {"camera_traps.png"}
 
 

@@ -122,8 +122,8 @@ def plot_curves(
     ax : matplotlib.axes.Axes, optional
         By default, a new figure.
     sun : bool, default: False
-        Mark sunrise and sunset, for points from ``pc.from_times(..., sun=...)``. Fits of counts that
-        were made with ``sun=`` get those marks anyway.
+        Mark sunrise and sunset, for points from ``pc.from_times(..., sun=...)``. Fits of counts
+        that were made with ``sun=`` get those marks anyway.
 
     Returns
     -------
