@@ -71,7 +71,7 @@ def test_an_empty_reference_level_is_named(n_levels):
     covariates = {"town": pd.Categorical(levels)}
     fit = pc.fit(pc.Counts.from_bins(values, np.arange(121), unit=120, covariates=covariates))
     assert "the reference level town[0] has no events" in repr(fit)
-    assert "no finite estimate" not in repr(fit)
+    assert "the effect of" not in repr(fit)
 
 
 def test_sixty_groups_are_counted():

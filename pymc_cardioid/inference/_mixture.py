@@ -122,9 +122,8 @@ class MixtureFitResult(Stored):
     Examples
     --------
     >>> fit = pc.fit_mixture(pc.load_comets("all")[["x", "y", "z"]], k=2, rng=1)
-    >>> fit.parameters[["weight", "se_weight"]].round(3)
+    >>> fit.parameters[["weight", "se_weight"]].round(3).rename_axis(None)
                 weight  se_weight
-    component
     background   0.528      0.016
     clump 1      0.472      0.016
     """

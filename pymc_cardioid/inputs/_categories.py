@@ -24,7 +24,8 @@ def _as_index(labels: Foreign, name: str) -> tuple[pd.Index, tuple[Axis, ...] | 
     if isinstance(labels, list | tuple):
         rows = [tuple(one) if isinstance(one, list | np.ndarray) else one for one in labels]
         return pd.Index(rows, dtype=object, tupleize_cols=False), None
-    is_native = getattr(getattr(labels, "dtype", None), "isnative", True)
+    dtype = getattr(labels, "dtype", None)
+    is_native = not isinstance(dtype, np.dtype) or dtype.isnative
     if is_native and isinstance(labels, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Index(labels), (Axis(labels=labels.index),) if hasattr(labels, "iloc") else None
     unpacked = unpack(labels, name)

@@ -110,8 +110,8 @@ def _has_stray_words(text: pd.Series) -> bool:
 def _refuse_decimals(text: pd.Series, name: str) -> None:
     """Refuse text that is mostly decimal numbers, each of which would become a level."""
     levels = pd.Series([one.decode() if isinstance(one, bytes) else one for one in text.unique()])
-    is_decimal = levels.str.fullmatch(r"\s*[-+]?\d*[.,]\d+([eE][-+]?\d+)?\s*")
-    is_number = is_decimal | levels.str.fullmatch(r"\s*[-+]?\d+\s*")
+    is_number = levels.str.fullmatch(r"\s*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*")
+    is_decimal = is_number & levels.str.contains(r"[.,]\d*[1-9]")  # "7.0" may well be a label.
     if is_decimal.any() and is_number.mean() > 0.5:
         raise ValueError(
             f"{name} holds decimal numbers as text, such as {levels[is_decimal].iloc[0]!r}. "

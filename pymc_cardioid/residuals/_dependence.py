@@ -127,7 +127,9 @@ def growing_variance(residuals: Residuals) -> str | None:
     ranks = np.argsort(np.argsort(sizes, kind="stable"))
     # With ranks, no single large residual can pass for a trend.
     sigmas = np.corrcoef(ranks, np.sqrt(squares))[0, 1] * math.sqrt(len(ranks))
-    if ratio < _NOTABLE_RATIO or sigmas < _SIGMAS - 0.5:
+    # Small counts are skewed, which lowers the roots' mean. So the squares must rise too.
+    of_squares = np.corrcoef(ranks, squares)[0, 1] * math.sqrt(len(ranks))
+    if ratio < _NOTABLE_RATIO or sigmas < _SIGMAS - 0.5 or of_squares < 3:
         return None
     return (
         "The variance of the counts grows faster than their mean: the large cells, which decide "

@@ -84,8 +84,8 @@ class Effects(NamedTuple):
             if is_infinite[are_levels].all() and (self.separation_direction[are_levels] > 0).any():
                 is_infinite &= ~are_levels
                 notes.append(
-                    f"the reference level {baseline} has no events, so the effects against it are "
-                    "infinite.\n        Put another level first, with pd.Categorical."
+                    f"the reference level {baseline} has no events, so an effect against it has no "
+                    "finite estimate.\n        Put another level first, with pd.Categorical."
                 )
         causes = {
             "has no finite estimate, since a level has no events": is_infinite,

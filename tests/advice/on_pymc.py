@@ -436,7 +436,9 @@ CASES = [
         "Use pc.bootstrap_fit.",
         lambda: pc.cardioid_model(SKY[SKY[:, 2] > 0], (1,)),
         lambda: (
-            pc.bootstrap_fit(SKY[SKY[:, 2] > 0], (1,), n_resamples=9, rng=1).band([0, 0, -1]).high
+            pc.bootstrap_fit(SKY[SKY[:, 2] > 0][:500], "auto", n_resamples=9, rng=1)
+            .band([0, 0, -1])
+            .high
             < 0.01
         ),
     ),

@@ -1,5 +1,7 @@
 """The log link, smooth curves, regression and predictions."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -32,6 +34,11 @@ def peaks(*inputs, new=NEW, **options):
     """Tell whether the regression's first prediction has the true peak."""
     curves = pc.predict(regress(*inputs, **options), new)
     return near(curves[0].summary(unit=24).loc["peak", "estimate"], PEAK, 1)
+
+
+def with_a_lone_site():
+    with warnings.catch_warnings(action="ignore", category=pc.DataWarning):
+        return regress("I(site == 0)", clusters="site")
 
 
 def is_clump(law):
@@ -118,7 +125,10 @@ CASES = [
     ("Counts take no weights=", lambda: regress(data={"u": NOISE}, x=bins(), weights=BINS)),
     ("A regression is for the circle", lambda: regress(x=X_3[:4000])),
     ("Use fewer terms, levels or orders", lambda: regress(x=SKY[:4000], k=tuple(range(1, 11)))),
-    ("so its curves have no bands", lambda: peaks("I(site == 0)", clusters="site")),
+    (
+        "so its curves have no bands",
+        lambda: pc.predict(with_a_lone_site(), {"site": [0]}),
+    ),
     ("fit holds no formula", lambda: pc.predict(posterior(), NEW)),
     (
         "with all its variables",

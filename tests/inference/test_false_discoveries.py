@@ -11,7 +11,11 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_cardioid as pc
-from pymc_cardioid.uncertainty._score_test import ClusterScores, ScoreStatistic
+from pymc_cardioid.compute._resampling import ResamplingPlan
+from pymc_cardioid.uncertainty._score_test import (
+    ClusterScores,
+    sign_flip_score_test,
+)
 from tests.residuals import mistakes
 
 FEW = {"n_resamples": 99, "workers": 1, "progressbar": False}
@@ -60,20 +64,21 @@ def test_many_orders_of_few_events_find_no_signal(draw, highest):
 )
 def test_the_far_tail_holds_its_level(count, events, highest, spread):
     """Weighted events, sparse sites, and unequal sites with a sharp peak each, at p = 0.001."""
-    rng, orders, tails = np.random.default_rng(0), np.arange(1, highest + 1), []
+    rng, orders, pvalues = np.random.default_rng(0), np.arange(1, highest + 1), []
     no_nuisance = np.zeros((count, 0)), np.zeros((count, 2 * highest, 0))
+    plan = ResamplingPlan(999, rng, workers=1, progressbar=False)
     for _ in range(100):
         angles = rng.uniform(0, 2 * np.pi, (1000, count, 1 if spread else events))
         if spread:
             angles = angles + rng.normal(0, spread, (1000, count, events))
-        sums = np.exp(1j * angles[..., None] * orders).sum(axis=2)
+        sums = np.cumprod(np.exp(1j * angles)[..., None].repeat(highest, -1), -1).sum(axis=2)
         sums *= rng.uniform(0.4, 1, (1000, count, 1))
-        for scores in sums.view(float):
+        statistics = (2 * abs(sums.sum(axis=1)) ** 2 / (abs(sums) ** 2).sum(axis=1)).sum(axis=1)
+        # The other samples are too far from the tail to matter.
+        for scores in sums[stats.chi2.sf(statistics, 2 * highest) < 0.03].view(float):
             found = ClusterScores(scores, orders.repeat(2), np.eye(2 * highest), *no_nuisance)
-            statistic = ScoreStatistic.of(found)
-            (observed,) = statistic(np.ones((1, count)))
-            tails.append(statistic.limit_pvalue(observed) if observed > 2 * highest else 1)
-    hits = np.count_nonzero(np.array(tails) <= 0.001)
+            pvalues.append(sign_flip_score_test(found, plan, plan.bar()).pvalue.pvalue)
+    hits = np.count_nonzero(np.array(pvalues) <= 0.001)
     assert 0 < hits <= stats.binom.ppf(0.999, 100_000, 0.001)
 
 

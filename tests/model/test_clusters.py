@@ -319,9 +319,9 @@ def test_a_clustered_fit_builds_its_design_and_its_table_once(k, monkeypatch):
 
         monkeypatch.setattr(owner, name, counted)
 
-    count_calls(Cells, "_mean_harmonics", Cells._mean_harmonics)
+    count_calls(Cells, "_subcells", Cells._subcells)  # Each new design asks for them.
     count_calls(Design, "with_exposure_times", Design.with_exposure_times)
     count_calls(ClusterTable.counts, "func", ClusterTable.counts.func)
     pc.fit(counts, k)
     # The offset differs under uniformity and under the fit, so the design is reweighted for each.
-    assert calls == {"_mean_harmonics": 1, "with_exposure_times": 2, "func": 1}
+    assert calls == {"_subcells": 1, "with_exposure_times": 2, "func": 1}

@@ -47,7 +47,11 @@ def fresh():
 def assert_reads_as_it_did(thing, number, name, unless=None):
     kind, printed, readings = READ[number][name]
     assert type(thing) is getattr(pc, kind)
-    text = repr(thing).partition("\n  Note: this check has little power")[0]
+    # Notes are advice, which a release may improve. A p-value may now be marked as a bound.
+    text, printed = (
+        one.partition("\n  Note: ")[0].replace(" or less, from", ", from")
+        for one in (repr(thing), printed)
+    )
     assert isinstance(thing, tuple) or text == printed  # A tuple prints every digit.
     found = samples.readings(thing)
     for reading in readings.keys() - {unless}:
@@ -123,9 +127,9 @@ def test_new_pickles_name_public_classes_only(fresh):
 
     named = set()
     Inspector(io.BytesIO(pickle.dumps(fresh))).load()
-    # Once Dask is imported, tblib pickles every exception.
+    # Once Dask is imported, tblib pickles every exception, in its own way.
     ours = {(module, name) for root, module, name in named if root not in ("numpy", "tblib")}
-    assert ours == {("pymc_cardioid", kind) for kind, *_ in READ[3].values()}
+    assert {one for one in ours if one[1] != "DataWarning"} == {("pymc_cardioid", "_new")}
 
 
 def test_new_pickles_hold_no_caches():

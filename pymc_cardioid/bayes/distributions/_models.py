@@ -115,9 +115,9 @@ def _warn_at_the_boundary(counts: Counts, orders: Orders) -> None:
         if SeriesModel(orders, counts.d, None).estimate(data).at_boundary:
             step = math.gcd(*orders)
             every = tuple(range(step, max(orders) + 1, step))
-            remedy = (
-                f"Pass positive=True, with k={every}." if counts.d == 1 else "Use pc.bootstrap_fit."
-            )
+            remedy = "Use pc.bootstrap_fit. In PyMC, pc.LogSeries has no boundary."
+            if counts.d == 1:
+                remedy = f"Pass positive=True, with k={every}."
             warn(
                 "The fit of this series is at the boundary: its density touches 0. This model's "
                 f"sampler diverges there, and its prior stops each rho at 1. {remedy}"

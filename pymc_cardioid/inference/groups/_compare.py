@@ -42,9 +42,10 @@ def _fit_each(
             f"b}}; got {type(groups).__name__}."
         )
     if not 2 <= len(groups) <= MAX_GROUPS:
+        found = f"{len(groups)} groups" if len(groups) > 1 else list(groups)
         raise ValueError(
             f"groups must hold from two groups to the limit of {MAX_GROUPS}; got "
-            f"{len(groups)}. To test one group for a pattern, use pc.likelihood_ratio_test. If "
+            f"{found}. To test one group for a pattern, use pc.likelihood_ratio_test. If "
             "they are many sites, pass them as clusters=, or use pc.regression_model."
         )
     # Sky coordinates in different frames would differ for that alone.
