@@ -72,6 +72,11 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
     )
 
 
+def _named_in(text: str, data: pd.DataFrame) -> pd.Index:
+    """Return the columns whose names are words of a formula, or stand between backticks."""
+    return data.columns.intersection(re.findall(r"\w+", text) + re.findall("`(.*?)`", text))
+
+
 def _require_complete(data: pd.DataFrame, names: Iterable[str]) -> None:
     """Refuse a missing value in any of these columns."""
     for name in names:
@@ -89,12 +94,13 @@ def _materialized(specification: Foreign, text: str, data: pd.DataFrame) -> Fore
             matrix = formulaic.model_matrix(
                 specification, data, context=context, na_action="ignore"
             )
-    except formulaic.errors.FormulaicError as error:
-        _require_complete(data, data.columns.intersection(re.findall(r"\w+", text)))
+    except (formulaic.errors.FormulaicError, TypeError) as error:
+        _require_complete(data, _named_in(text, data))
         cause = str(error.__cause__ or error).rstrip(".")
         raise ValueError(
             f"The formula {text!r} cannot be evaluated: {cause}. It may use np, harmonics() and "
-            f"these columns: {', '.join(map(str, data.columns[:30]))}."
+            f"these columns: {', '.join(map(str, data.columns[:30]))}. Timestamps need a term such "
+            "as harmonics(time, period='year')."
         ) from error
     _require_complete(data, sorted(matrix.model_spec.variables_by_source.get("data", ())))
     for name, column in matrix.items():
@@ -108,8 +114,8 @@ def _prepared(text: str, data: pd.DataFrame) -> pd.DataFrame:
 
     Categories that no row has are dropped, since they would become columns of zeros.
     """
-    data = data.set_axis(pd.RangeIndex(len(data)))
-    for name in data.columns.intersection(re.findall(r"\w+", text)):
+    data = data.set_axis(pd.RangeIndex(len(data))).copy()
+    for name in _named_in(text, data):
         dtype = data[name].dtype
         if not isinstance(dtype, np.dtype) or dtype.kind in "OS" or not dtype.isnative:
             data[name] = _plain(data[name], name)
@@ -185,26 +191,34 @@ class Formula:
         from formulaic.errors import DataMismatchWarning
 
         new = _prepared(self.text, new)
+        names = new.columns.intersection(self.data.columns)
+        _require_complete(new, names)
+        unseen = self._unseen_levels(new, self.data[names].select_dtypes("category"))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # A few chosen angles can look like another unit.
             warnings.simplefilter("error", DataMismatchWarning)
             try:
-                _require_complete(new, new.columns.intersection(self.data.columns))
-                return _materialized(self._matrix.model_spec, self.text, new).to_numpy(float)
-            except DataMismatchWarning as warning:
-                raise ValueError(
-                    f"new has a level that the fit never saw: {self._unseen_levels(new) or warning}"
-                    ". Its pattern is unknown, so leave out those rows."
-                ) from None
+                if not unseen:
+                    return _materialized(self._matrix.model_spec, self.text, new).to_numpy(float)
+            except DataMismatchWarning as warning:  # A term such as C(u) made a factor of numbers.
+                unseen = self._unseen_levels(new, self._variables_of_factors()) or str(warning)
+        raise ValueError(
+            f"new has a level that the fit never saw: {unseen}. Its pattern is unknown, so leave "
+            "out those rows."
+        )
 
-    def _unseen_levels(self, new: pd.DataFrame) -> str:
-        """Name the values of categorical columns that the fitted data lack."""
+    def _variables_of_factors(self) -> list[str]:
+        """Return the columns that enter some categorical term."""
         spec = self._matrix.model_spec
+        variables = set().union(*(spec.factor_variables[one] for one in spec.factor_contrasts))
+        return [name for name in self.data if name in variables]
+
+    def _unseen_levels(self, new: pd.DataFrame, names: Iterable[str]) -> str:
+        """Name the values of some columns that the fitted data lack."""
         found = []
-        for name in self.data:
-            is_factor = any(name in spec.factor_variables[one] for one in spec.factor_contrasts)
+        for name in names:
             unseen = new[name][~new[name].isin(self.data[name])].unique()
-            found += [f"{level!r} in the column {name}" for level in unseen.tolist() if is_factor]
+            found += [f"{level!r} in the column {name}" for level in unseen.tolist()]
         return ", ".join(found[:10])
 
     def _require_full_rank(self) -> None:
@@ -229,7 +243,7 @@ class Formula:
 
 def _refuse_many_levels(text: str, data: pd.DataFrame) -> None:
     """Refuse a factor of very many levels, before its indicators exhaust the memory."""
-    for name in data.columns.intersection(re.findall(r"\w+", text)):
+    for name in _named_in(text, data):
         is_factor = data[name].dtype.kind == "O" or re.search(rf"\bC\(\s*{name}\s*[,)]", text)
         if is_factor and data[name].nunique() > MAX_REGRESSION_COEFFICIENTS:
             raise ValueError(

@@ -315,7 +315,8 @@ def _of_stamps(dates: Unpacked, options: Options) -> Stretches:
     )
     if unit in ("Y", "M", "W") and options.freq is None and dates.zone is None:
         # NumPy's own units say how long a stretch is. Its weeks begin on Thursdays.
-        options = options._replace(freq=f"{7 * count}D" if unit == "W" else f"{count}{unit}")
+        freq = f"{7 * count}D" if unit == "W" else f"{count}{unit}"
+        options = options._replace(freq=freq, label="start")
     times = as_times(dates, name="dates", reads_text=True)
     offset = _steady_offset(times)
     changes = None if offset is None else ClockChanges.of(times)

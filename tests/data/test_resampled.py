@@ -147,6 +147,7 @@ def test_months_as_text():
     totals = events("year", None).resample("MS").sum()
     as_text = outcome(totals, totals.index.strftime("%Y-%m"), "year")
     assert as_text == outcome(totals, totals.index, "year")
+    assert as_text == outcome(totals, totals.index.strftime("%Y-%m"), "year", label="end")
 
 
 @pytest.mark.parametrize("label", ["first", "last"])

@@ -54,6 +54,20 @@ def test_what_must_not_matter():
         assert_allclose(changed.coefficients.iloc[2] * 1e6, fit.coefficients.iloc[2], rtol=1e-5)
 
 
+@pytest.mark.parametrize(("formula", "value"), [("season", 1), ("season", "x"), ("C(site)", 99)])
+def test_a_level_of_any_type_that_the_fit_never_saw(formula, value):
+    x, data = survey()
+    fit = pc.regress(x, formula, data.assign(site=data["site"] % 3), **FEW)
+    with pytest.raises(ValueError, match=f"never saw: {value!r} in the column"):
+        pc.predict(fit, {"season": [value], "site": [value]})
+
+
+def test_bare_timestamps_are_refused():
+    x, data = survey()
+    with pytest.raises(ValueError, match="Timestamps need a term"):
+        pc.regress(x, "time", {"time": pd.to_datetime(data["day"], unit="D")})
+
+
 def test_weights_are_repeats():
     x, data = survey(200)
     times = np.arange(200) % 3
