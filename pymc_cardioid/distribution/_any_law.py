@@ -52,7 +52,7 @@ def projected_cdf(law: AnyLaw, gamma: np.ndarray, t: np.ndarray) -> np.ndarray:
         projections = np.sort(np.concatenate([law._draw(25_000, rng) @ gamma for _ in range(10)]))
         return np.searchsorted(projections, t, side="right") / len(projections)
     orders = tuple(range(1, len(amplitudes) + 1))
-    return ProjectedSeries(tuple(amplitudes[:, 0].tolist()), orders, law.d).cdf(t)
+    return ProjectedSeries(tuple(map(float, amplitudes[:, 0])), orders, law.d).cdf(t)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

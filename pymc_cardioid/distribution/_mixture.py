@@ -109,7 +109,7 @@ class FrozenMixture(Stored, GeneralLaw):
         return draws
 
     def _amplitudes(self, gamma: np.ndarray) -> np.ndarray | None:
-        total = np.zeros((1, len(gamma)))
+        total: np.ndarray = np.zeros((1, len(gamma)))
         for weight, law in zip(self.weights, self._laws, strict=True):
             amplitudes = exact_amplitudes(law, gamma)
             if amplitudes is None:

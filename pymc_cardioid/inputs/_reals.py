@@ -28,12 +28,12 @@ def is_date(cell: object) -> bool:
     return isinstance(cell, datetime.date | np.datetime64 | pd.Period)
 
 
-def first_row(flags: np.ndarray) -> str:
+def first_row(flags: np.ndarray | np.bool_) -> str:
     """Describe where the first true entry is, counting from 0."""
     return f"row {np.argwhere(np.atleast_1d(flags))[0][0]}"
 
 
-def refuse(flags: np.ndarray, name: str, what: str, remedy: str) -> None:
+def refuse(flags: np.ndarray | np.bool_, name: str, what: str, remedy: str) -> None:
     """Raise an error if any flag is true, with their number, the first row and a remedy."""
     if flags.any():
         place = first_row(flags)

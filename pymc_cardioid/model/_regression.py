@@ -49,6 +49,8 @@ from ..uncertainty._jackknife import (
 from ..uncertainty._score_test import MANY_CLUSTERS, ClusterScores, cluster_scores
 from ._log_linear import require_resolved
 
+_ROWS_OF_A_START = 4_000
+
 
 def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where each distinct row first stands, and the number of each row among those."""
@@ -89,8 +91,7 @@ class Regression(ABC):
 
     def fit(self, design: np.ndarray) -> Maximum:
         """Return the maximum of the likelihood."""
-        start = np.zeros(design.shape[1] * len(self.of_harmonics))
-        maximum = self._likelihood(design).maximize(start)
+        maximum = self._likelihood(design).maximize(self._start(design))
         if not maximum.is_finite:
             raise ValueError(
                 "The coefficients run away, or the data cannot identify them. Some level may have "
@@ -112,6 +113,10 @@ class Regression(ABC):
     @abstractmethod
     def _likelihood(self, design: np.ndarray) -> LogLinearLikelihood:
         """Return the likelihood of B."""
+
+    def _start(self, design: np.ndarray) -> np.ndarray:
+        """Return the parameters from which the search for the maximum begins."""
+        return np.zeros(design.shape[1] * len(self.of_harmonics))
 
     def _laws(self, design: np.ndarray, beta: np.ndarray) -> np.ndarray:
         """Return the coefficients of each distinct u, as (rows, harmonics)."""
@@ -244,6 +249,16 @@ class PointRegression(Regression):
             steps=steps,
             sensitivities=sensitivities,
         )
+
+    def _start(self, design: np.ndarray) -> np.ndarray:
+        """Fit a subsample first if the distinct rows are many, which spares steps on them all."""
+        origin = super()._start(design)
+        if len(design) < 4 * _ROWS_OF_A_START:
+            return origin
+        rows = slice(None, None, len(design) // _ROWS_OF_A_START)
+        pilot = _ConditionalLikelihood(self, design[rows], self.totals[rows], self.sums[rows])
+        maximum = pilot.maximize(origin)
+        return maximum.beta if maximum.is_finite and self._allows(design, maximum.beta) else origin
 
     def _likelihood(self, design: np.ndarray) -> LogLinearLikelihood:
         return _ConditionalLikelihood(self, design, totals=self.totals, sums=self.sums)

@@ -15,6 +15,8 @@ from ._tangent_space import retract, taylor_expansion
 _SPACING = {1: 0.1, 2: 0.25}
 _MAX_STARTS = 3_000
 _MAX_STEPS = 40
+# After a Newton step that promises less than this, about its square is left to gain.
+_LAST_DECREMENT = 1e-9
 _NUMBERS_AT_ONCE = 2**22
 
 
@@ -79,7 +81,7 @@ def _descend(coefficients: np.ndarray, orders: Orders, starts: np.ndarray) -> Mi
         points[rows[is_lower]] = trials[is_lower]
         values[rows[is_lower]] = trial_values[is_lower]
         radii[rows[~is_lower]] = lengths(steps[~is_lower]) / 4
-        rows = rows[-np.vecdot(steps, local.gradient) > 1e-14]
+        rows = rows[-np.vecdot(steps, local.gradient) > _LAST_DECREMENT]
         if not len(rows):
             break
     return Minima(points, values)
@@ -101,7 +103,7 @@ def find_minima(
     for block in np.array_split(coefficients, n_blocks):
         values = series_at(nodes, block, orders)
         is_start.append(_starting_nodes(values, d, is_thorough=is_thorough))
-    owners, starts = np.nonzero(np.vstack(is_start))
+    owners, starts = np.divmod(np.flatnonzero(np.vstack(is_start)), len(nodes))
     points, values = _descend(coefficients[owners], orders, nodes[starts])
     order = np.lexsort((values, owners))
     return Minima(points[order], values[order])

@@ -285,7 +285,7 @@ def jackknife(
     heavy = np.flatnonzero((leverages[:, 0] > _LOW_LEVERAGE) | (strata.count > 1))
     most_parts = int(np.bincount(parts.clusters).max())
     n_chunks = 1 + len(heavy) * most_parts * size**2 // _NUMBERS_AT_ONCE
-    inestimable = np.empty((0, size))
+    inestimable: np.ndarray = np.empty((0, size))
     for chunk in np.array_split(heavy, min(n_chunks, len(heavy))) if len(heavy) else []:
         steps, singular = _newton_shifts(parts, chunk, by_stratum, equations, whitening[1:, 1:])
         shifts[chunk] = steps - full_step
@@ -316,7 +316,7 @@ def jackknife_of_scores(
     whitening = linalg.inv(linalg.cholesky(information, lower=True))
     shifts = -scores @ whitening.T @ whitening / (1 - np.minimum(leverages, _LOW_LEVERAGE))[:, None]
     heavy = np.flatnonzero(leverages > _LOW_LEVERAGE)
-    inestimable = np.empty((0, len(information)))
+    inestimable: np.ndarray = np.empty((0, len(information)))
     step = max(_NUMBERS_AT_ONCE // information.size, 1)
     for first in range(0, len(heavy), step):
         chunk = heavy[first : first + step]

@@ -76,7 +76,7 @@ def cluster_scores(
     # Counts that equal their means leave only rounding errors, which must not pass for a signal.
     scores *= np.abs(scores).max() > 1e-12 * np.abs(tested).max() * data.n
 
-    steps = np.empty((len(scores), 0))
+    steps: np.ndarray = np.empty((len(scores), 0))
     sensitivities = np.empty((*scores.shape, 0))
     if len(scores) <= MANY_CLUSTERS:
         before_step = data.cluster_totals(nuisance.means)

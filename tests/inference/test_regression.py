@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import pymc_cardioid as pc
 
@@ -66,6 +67,16 @@ def test_bare_timestamps_are_refused():
     x, data = survey()
     with pytest.raises(ValueError, match="Timestamps need a term"):
         pc.regress(x, "time", {"time": pd.to_datetime(data["day"], unit="D")})
+
+
+def test_many_distinct_rows_solve_the_score_equations():
+    x, data = survey(20_000)
+    coefficients = pc.regress(x, "depth", data, 1, **FEW).coefficients.to_numpy()
+    design = np.column_stack([np.ones(len(x)), data["depth"]])
+    beta = design @ coefficients
+    kappa = np.linalg.norm(beta, axis=1, keepdims=True)
+    means = beta / kappa * special.i1(kappa) / special.i0(kappa)
+    assert_allclose(design.T @ (x - means), 0, atol=1e-4)
 
 
 def test_weights_are_repeats():

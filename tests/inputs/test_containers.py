@@ -7,7 +7,6 @@ import cftime
 import numpy as np
 import pandas as pd
 import polars as pl
-import pyarrow as pa
 import pytest
 from astropy.time import Time
 from numpy.testing import assert_allclose
@@ -25,6 +24,7 @@ def with_covariates(table):
 
 @pytest.mark.parametrize("in_pandas", [False, True])
 def test_an_arrow_dictionary_is_categorical(in_pandas):
+    pa = pytest.importorskip("pyarrow")
     table = pa.table({"site": pa.array(SITES).dictionary_encode()})
     table = table.to_pandas(types_mapper=pd.ArrowDtype) if in_pandas else table
     assert list(with_covariates(table).covariates) == ["site[10]", "site[20]"]

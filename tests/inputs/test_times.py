@@ -4,7 +4,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import polars as pl
-import pyarrow as pa
 import pytest
 import xarray as xr
 from hypothesis import given, strategies
@@ -45,16 +44,21 @@ def test_a_zone_counts_by_its_own_clock_across_daylight_saving():
         assert_allclose(pc.to_angles(pc.from_times(times, period="day"), unit=24), 9)
 
 
-def test_polars_and_arrow_keep_the_zone_of_a_column_and_of_a_table():
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_polars_and_arrow_keep_the_zone_of_a_column_and_of_a_table(library):
     nine = [dt.datetime(2021, month, 1, 9, tzinfo=ZoneInfo("America/New_York")) for month in (1, 7)]
-    array, table = pa.array(nine), pa.table({"t": nine})
-    arrow = [array, array.dictionary_encode(), table["t"], table, *table.to_batches()]
-    for times in (pl.Series(nine), pl.DataFrame({"t": nine}), *arrow):
+    forms = [pl.Series(nine), pl.DataFrame({"t": nine})]
+    if library == "pyarrow":
+        pa = pytest.importorskip(library)
+        array, table = pa.array(nine), pa.table({"t": nine})
+        forms = [array, array.dictionary_encode(), table["t"], table, *table.to_batches()]
+    for times in forms:
         assert_allclose(pc.to_angles(pc.from_times(times, period="day"), unit=24), 9)
 
 
-@pytest.mark.parametrize("table", [pl.DataFrame, pa.table])
-def test_tables_of_polars_and_arrow_hold_one_vector_in_each_row(table):
+@pytest.mark.parametrize(("library", "name"), [("polars", "DataFrame"), ("pyarrow", "table")])
+def test_tables_of_polars_and_arrow_hold_one_vector_in_each_row(library, name):
+    table = getattr(pytest.importorskip(library), name)
     assert_allclose(pc.normalize(table({"x": [3, 0], "y": [4.0, 2.0]})), [[0.6, 0.8], [0, 1]])
     with pytest.raises(ValueError, match=r"missing.*row 1"):
         pc.normalize(table({"x": [3, None], "y": [4.0, 2.0]}))
