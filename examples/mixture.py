@@ -22,7 +22,7 @@ comets = pc.load_comets("all")
 x = comets[["x", "y", "z"]].to_numpy()
 
 
-def build_model(k: int) -> pm.Model:
+def build_model(k: int = 2) -> pm.Model:
     with pm.Model(coords={"part": ["background", "clump"], "axis": ["x", "y", "z"]}) as model:
         weight = pm.Dirichlet("weight", np.ones(2), dims="part")
         mu = pc.UniformSphere("mu", dims="axis")

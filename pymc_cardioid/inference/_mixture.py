@@ -42,7 +42,7 @@ def _as_points(x: ArrayLike | Counts, d: int | None = None) -> np.ndarray:
     if isinstance(x, Counts):
         raise TypeError(
             "A mixture is fitted to points from the whole sphere, and x is a Counts. Pass the unit "
-            "vectors. For a sharp pattern in counts, use pc.fit with more orders."
+            "vectors. For a sharp pattern in counts, use pc.fit with k='auto'."
         )
     return as_sample(x, d=d)
 
@@ -254,9 +254,10 @@ class MixtureFitResult(Stored):
                 remedy = "Lower n_components, or use pc.fit if no clump is left."
                 if not is_clump:
                     remedy = "The clumps alone fit these data, so ignore its rho and mu."
+                error = f" +- {self.n * se_weight:,.1f}" if se_weight > 0 else ""
                 doubts.append(
-                    f"{subject} has almost no weight that the data can vouch for: {n_points:,.1f} "
-                    f"of the points. Its estimates and errors may be due to chance. {remedy}"
+                    f"{subject} has almost no weight, within its error: it holds {n_points:,.1f}"
+                    f"{error} of the points. Its estimates may be due to chance. {remedy}"
                 )
         return doubts
 

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import numbers
+import re
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ _TIMES = (
     np.timedelta64,
     pd.Period,
 )
+_TIME_AS_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?:\d\d")
 _FROM_TIMES = (
     "For times of day, week or year, use pc.from_times(times, period=...). Divide a duration by "
     "its unit."
@@ -74,6 +76,11 @@ def _cells_to_floats(unpacked: Unpacked, name: str) -> np.ndarray:
             "But if the word hides a small count, as 'Suppressed' does, cutting the low cells "
             "makes the pattern too weak: put in the middle of the hidden range, such as 5."
         )
+        if _TIME_AS_TEXT.match(str(cells[culprits][0])):
+            remedy = (
+                f"It reads {cells[culprits][0]!r}. Convert it by pd.to_datetime with its format=, "
+                "and pass that to pc.from_times(times, period=...)."
+            )
         refuse(culprits, name, "value(s) that are text", remedy)
     for kind in kinds:
         is_time = issubclass(kind, _TIMES) or hasattr(kind, "to_datetime")

@@ -71,6 +71,7 @@ class RegressionResult(Stored):
         """A data frame with ``statistic``, ``df`` and ``pvalue`` for each term but the intercept.
 
         Each row tests that the pattern does not depend on that term, given all the other terms.
+        In a formula without an intercept, a factor's row tests that all its levels are uniform.
         """
         index = pd.Index(list(self._terms), name="term")
         rows = [row[:3] for row in self._terms.values()]

@@ -35,6 +35,7 @@ _MINUTE = np.timedelta64(1, "m")
 _EPOCH = np.datetime64(0, "us")
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
+_MONDAY_TO_SUNDAY = check_freq("W-SUN")
 # A doubt about the stamps gets a warning if it moves a peak by this share of a turn.
 _NOTABLE_SHIFT = 0.005
 _DAYS_IN = {"day": 1, "week": 7, "year": 365.25}
@@ -274,6 +275,9 @@ def _of_plain_stamps(stamps: np.ndarray, options: Options) -> Stretches:
     if label:
         of_days = name_of(offset.base)[0] in "DWMQY"
         rows = _by_label(stamps, offset, label, of_days=of_days)
+    elif options.freq is None and name_of(offset).startswith(("W-", "7D")):
+        # This holds whichever weekly frequency the dates carry.
+        rows = _holding(stamps, _MONDAY_TO_SUNDAY)
     else:
         rows = _holding(stamps, offset)
     _, firsts = np.unique(stamps, return_index=True)

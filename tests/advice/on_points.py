@@ -143,6 +143,11 @@ CASES = [
         lambda: hours(spoilt(HOURS, "n/a").astype(str)),
         lambda: hours(coerced(spoilt(HOURS, "n/a").astype(str)).dropna()),
     ),
+    (
+        "and pass that to pc.from_times",
+        lambda: hours(TIMES.strftime("%H:%M:%S")),
+        lambda: daily(pd.to_datetime(TIMES.strftime("%H:%M:%S"), format="%H:%M:%S")),
+    ),
     ("Convert it first", lambda: hours(HOURS + 0j), lambda: hours((HOURS + 0j).real)),
     ("must hold real numbers, not set", lambda: hours(set(HOURS)), lambda: hours(list(set(HOURS)))),
     ("use pc.from_times", lambda: hours(TIMES), lambda: daily(TIMES)),

@@ -246,6 +246,11 @@ CASES = [
         "Give the coefficients a narrower prior",
         lambda: logp(pc.CardioidSeries.dist(pt.as_tensor(3 * AXES[2]), 1), SKY[:50]),
         lambda: has_true_density(pc.CardioidSeries.dist(pt.as_tensor(RHO * AXES[2]), 1), SKY[:50]),
+        lambda: near(
+            logp(pc.LogSeries.dist(pt.as_tensor(3 * AXES[2]), 1), SKY[:50]),
+            stats.vonmises_fisher(AXES[2], 3).logpdf(SKY[:50]),
+            1e-4,
+        ),
     ),
     (
         "predictions keep the old total",

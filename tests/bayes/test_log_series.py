@@ -75,7 +75,7 @@ def test_any_model_of_a_regression_on_the_sphere(tmp_path):
         prior = pm.sample_prior_predictive(5, random_seed=1, compile_kwargs=INTERPRETED)
         options = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
         idata = pc.sample(200, tune=400, chains=1, random_seed=1, **options)
-        pm.compute_log_likelihood(idata, progressbar=False, compile_kwargs=INTERPRETED)
+        pm.compute_log_likelihood(idata, progressbar=False)
     assert_allclose(np.linalg.norm(prior.prior_predictive["x"], axis=-1), 1)
     assert not idata.sample_stats["diverging"].any()
     draws = idata.posterior["coefficients"].sel(column="u")[0]

@@ -166,7 +166,7 @@ def test_predictions_are_projected():
 def test_a_negative_series_on_the_sphere_gets_advice_for_the_sphere():
     with pytest.raises(ParameterValueError, match="negative somewhere") as caught:
         pm.draw(pc.CardioidSeries.dist(pm.Normal.dist(5, shape=3), 1), mode="FAST_COMPILE")
-    assert "narrower prior" in str(caught.value)
+    assert "narrower prior, or use pc.LogSeries" in str(caught.value)
     assert "positive_series" not in str(caught.value).splitlines()[0]
 
 
@@ -206,6 +206,13 @@ def test_the_plain_model_stays_out_of_another(x):
         inner = pc.cardioid_model(x)
     assert list(outer.named_vars) == ["mu"]
     assert list(inner.named_vars) == ["mu", "rho", "x"]
+
+
+def test_the_regression_model_stays_out_of_another():
+    with pm.Model() as outer:
+        inner = pc.regression_model(NIGHT, "u", {"u": np.arange(len(NIGHT))})
+    assert not outer.named_vars
+    assert "x" in inner.named_vars
 
 
 def test_a_frozen_model_keeps_its_own_log_density():

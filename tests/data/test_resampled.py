@@ -122,6 +122,21 @@ def test_stamps_that_start_their_weeks(form, is_doubtful):
     assert not causes
 
 
+@pytest.mark.filterwarnings("ignore:dates are taken to lie in weeks from Monday to Sunday")
+@pytest.mark.parametrize(
+    ("first", "freq"), [("04", "W-MON"), ("04", "7D"), ("10", "W-SUN"), ("10", "7D")]
+)
+@pytest.mark.parametrize("as_column", [False, True])
+def test_mondays_and_sundays_name_the_week_from_monday_to_sunday(first, freq, as_column):
+    stamps = pd.date_range(f"2016-01-{first}", periods=200, freq=freq)
+    weeks = pd.period_range("2016-01-04", periods=200, freq="W-SUN")
+    read, expected = (
+        pc.Counts.from_dates(np.ones(200), dates, period="year").centers
+        for dates in (pd.Series(stamps) if as_column else stamps, weeks)
+    )
+    assert_allclose(read, expected)
+
+
 def test_rows_of_any_length():
     days = pd.date_range("2016", "2020")
     edges = days[days.day.isin([1, 11, 21])]

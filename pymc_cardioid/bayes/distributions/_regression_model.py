@@ -126,7 +126,7 @@ def regression_model(
         "harmonic": harmonic_names(orders, checked.d),
         "order": orders,
     }
-    with pm.Model(coords=coords) as model:
+    with pm.Model(coords=coords, model=None) as model:
         pm.Data("formula", checked.formula.as_bytes().astype("int32"))
         pm.Data("orders", np.array(orders, "int32"), dims="order")
         scales = np.outer(1 + (is_intercept | ~is_intercept.any()), of_harmonics**-0.5)
