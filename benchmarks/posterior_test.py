@@ -9,6 +9,7 @@ import logging
 import runpy
 import time
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -77,6 +78,7 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", pc.DataWarning)
     print(describe_machine(), end="\n\n")
     time_the_mixture(arguments.rounds)
     measure_large_jobs(arguments.catwise)

@@ -49,8 +49,7 @@ def hierarchy(x: np.ndarray, bears: pd.DataFrame, seeds: int) -> None:
     for seed in range(seeds):
         for name, model in models.items():
             options = {"chains": 2, "cores": 1, "random_seed": seed, "progressbar": False}
-            sample = pm.sample if name == "by hand" else pc.sample
-            idata = sample(1000, model=model, nuts_sampler="pymc", **options)
+            idata = pm.sample(1000, model=model, nuts_sampler="pymc", **options)
             sizes = az.ess(idata, var_names=["coefficients", "spread"])
             least = min(float(sizes[one].min()) for one in ("coefficients", "spread"))
             rates[name].append(least / idata.posterior.attrs["sampling_time"])

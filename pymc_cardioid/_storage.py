@@ -40,7 +40,9 @@ def _encode_fields(instance: Any) -> dict[str, object]:
 
 
 def _encode(value: object) -> object:
-    """Return a record as a dict, and any other value as it is."""
+    """Return a record as a dict, also where it stands in a dict, and any other value as it is."""
+    if type(value) is dict:
+        return {key: _encode(entry) for key, entry in value.items()}
     for name, registered in _RECORDS.items():
         if type(value) is registered.cls:
             return {"record": name, "fields": _encode_fields(value)}
@@ -53,9 +55,11 @@ def _decode_fields(fields: dict[str, Any], renamed: Mapping[str, str]) -> dict[s
 
 
 def _decode(value: object) -> object:
-    """Return the record that a dict stands for, and any other value as it is."""
-    if not (isinstance(value, dict) and value.keys() == {"record", "fields"}):
+    """Return a stored value, with its records in place of the dicts that stand for them."""
+    if type(value) is not dict:
         return value
+    if value.keys() != {"record", "fields"} or not isinstance(value["record"], str):
+        return {key: _decode(entry) for key, entry in value.items()}
     cls, renamed = _RECORDS[value["record"]]
     return cls(**_decode_fields(value["fields"], renamed))
 

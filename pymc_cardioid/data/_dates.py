@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..inputs._arguments import check_flag
+from ..inputs._cell_values import Rows
 from ..inputs._unpack import Unpacked
 from ..sphere._grids import Arcs, Grid
 from ..times._periods import turns_of
@@ -30,7 +30,7 @@ def require_resolution(dates: Dates, arcs: Grid, k: int) -> None:
         )
 
 
-def observe_dates(given: dict[str, Any], options: Options, trend: bool) -> ObservedCells:
+def observe_dates(given: Rows, options: Options, trend: bool) -> ObservedCells:
     """Return counts in arcs of the circle, from the arguments of `Counts.from_dates`."""
     period = options.period
     rows = as_stretches(given["dates"], given["end"], options)

@@ -2,15 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..inputs._cell_values import as_exposure, as_mask, as_weights, evaluate
+from ..inputs._cell_values import Rows, as_exposure, as_mask, as_weights, evaluate
 from ..inputs._reals import refuse
+from ..inputs._types import OfDirections
 from ..sphere._grids import Tiling
 from ._cells import Cells
 from ._clusters import Clusters
@@ -27,8 +26,8 @@ _FEWEST_CELLS = {1: 256, 2: 6_000}
 
 
 def _masked_exposure(
-    exposure: Callable[[np.ndarray], ArrayLike] | None,
-    where: Callable[[np.ndarray], ArrayLike] | None,
+    exposure: OfDirections | None,
+    where: OfDirections | None,
 ) -> Weight:
     """Return the function of unit vectors that is the exposure, and 0 outside the mask."""
 
@@ -87,7 +86,7 @@ def _footprint(x: np.ndarray, tiling: Tiling, weight: Weight) -> _Footprint:
 def count_events(
     rows: np.ndarray,
     kept: np.ndarray,
-    given: dict[str, Any],
+    given: Rows,
     places: np.ndarray,
     cells: Cells,
     omissions: list[str],
@@ -113,10 +112,10 @@ def count_events(
     )
 
 
-def observe_events(x: np.ndarray, given: dict[str, Any], max_order: int) -> ObservedCells:
+def observe_events(x: np.ndarray, given: Rows, max_order: int) -> ObservedCells:
     """Count unit vectors in cells that resolve `max_order`, under any mask and exposure."""
-    exposure = given["exposure"]
-    where = given["where"]
+    exposure = cast(OfDirections | None, given["exposure"])  # Events take no arrays for these.
+    where = cast(OfDirections | None, given["where"])
     d = x.shape[1] - 1
     omissions = []
     kept = np.ones(len(x), bool)

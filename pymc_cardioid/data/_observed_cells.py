@@ -1,17 +1,16 @@
 """From counts, a mask and an exposure to the cells that were observed."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..covariates._regressors import Covariates
 from ..inputs._categories import Coded, seen_levels
-from ..inputs._cell_values import as_counts, as_exposure, as_mask, evaluate
+from ..inputs._cell_values import Rows, as_counts, as_exposure, as_mask, evaluate
 from ..inputs._covariates import CUT_THEM, as_numbers
 from ..inputs._reals import refuse
+from ..inputs._types import OfDirections
 from ..sphere._grids import Detectors, Grid, centers_of
 from ._cells import Cells
 from ._clusters import Clusters
@@ -44,7 +43,7 @@ def _selected(part: Selectable, keep: np.ndarray) -> Selectable:
 
 
 def _integrated(
-    exposure: Callable[[np.ndarray], ArrayLike], grid: Grid, has_events: np.ndarray
+    exposure: OfDirections, grid: Grid, has_events: np.ndarray
 ) -> np.ndarray | Subcells:
     """Integrate the user's function of unit vectors over the cells."""
 
@@ -78,15 +77,9 @@ def clusters_of(labels: Coded, kept: np.ndarray, remedy: str) -> Clusters:
     return Clusters(codes, names.to_numpy(object))
 
 
-def observe_cells(
-    grid: Grid, given: dict[str, Any], blank: np.ndarray | None = None
-) -> ObservedCells:
-    """Return the cells that are not blank, cut or unexposed, with their counts and covariates.
-
-    `given` holds the user's arguments by name, as `unpack_rows` returns them.
-    """
+def observe_cells(grid: Grid, given: Rows, blank: np.ndarray | None = None) -> ObservedCells:
+    """Return the cells that are not blank, cut or unexposed, with their counts and covariates."""
     values = given["values"]
-    exposure = given["exposure"]
     where = given["where"]
     kept = np.ones(len(values.values), bool) if blank is None else ~blank
     omissions = []
@@ -103,11 +96,13 @@ def observe_cells(
     grid = _selected(grid, kept)
     require_events(counts, omissions)
 
-    if callable(exposure):
-        exposure = _integrated(exposure, grid, counts > 0)
-    elif exposure is not None:
-        exposure = _selected(as_exposure(exposure, kept), kept)
-        exposure = exposure / max(exposure.max(), np.finfo(float).tiny)
+    stated = given["exposure"]
+    exposure: np.ndarray | Subcells | None = None
+    if callable(stated):
+        exposure = _integrated(stated, grid, counts > 0)
+    elif stated is not None:
+        of_kept = _selected(as_exposure(stated, kept), kept)
+        exposure = of_kept / max(of_kept.max(), np.finfo(float).tiny)
     totals = exposure.totals() if isinstance(exposure, Subcells) else exposure
     if totals is not None and not (totals > 0).all():
         exposed = totals > 0

@@ -101,7 +101,7 @@ def check_regression_data(
         kept = np.ones(len(response), bool)
         given = unpack_rows("event", x=points, data=rows, **labelled)
     scaled_weights = None
-    if weights is not None:
+    if given["weights"] is not None:
         assert isinstance(response, np.ndarray)
         scaled_weights = as_weights(given["weights"], kept)
         kept = scaled_weights > 0

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..inputs._arguments import warn
 from ..inputs._categories import Coded
+from ..inputs._cell_values import Rows
 from ..inputs._unpack import Unpacked
 from ..sphere._grids import Arcs
 from ..times._clock import Times, as_times
@@ -145,7 +146,7 @@ def _warn_of_partial_clusters(clock: np.ndarray, codes: np.ndarray, period: str)
 
 
 def observe_times(
-    given: dict[str, Any], period: str, limits: dict[str, Unpacked], max_order: int
+    given: Rows, period: str, limits: dict[str, Unpacked], max_order: int
 ) -> ObservedCells:
     """Count events in arcs whose exposure is the time for which each was watched.
 

@@ -12,7 +12,7 @@ from ..data._regression import check_regression_data
 from ..inputs._types import OrderLike, Seed, TableLike, Workers
 from ..model._regression import CountRegression, PointRegression, Regression
 from ..model._validate import require_clusters
-from ..results._regression import RegressionResult
+from ..results._regression import RegressionResult, TermTest
 from ..uncertainty._score_test import sign_flip_score_test
 from ._ensembles import check_plan
 from ._fit import warn_if_lopsided
@@ -42,10 +42,8 @@ def _student_draws(
     return estimate + normals * np.sqrt(dof / plan.rng.chisquare(dof, (plan.n_resamples, 1)))
 
 
-def _test_terms(
-    model: Regression, formula: Formula, plan: ResamplingPlan
-) -> dict[str, tuple[float, int, float, bool]]:
-    """Return each term's statistic, degrees of freedom, p-value, and whether that is a bound."""
+def _test_terms(model: Regression, formula: Formula, plan: ResamplingPlan) -> dict[str, TermTest]:
+    """Return the score test of each term, given all the other terms."""
     rows = {}
     with plan.bar(len(formula.terms)) as bar:
         for name, tested in formula.terms.items():
@@ -53,8 +51,12 @@ def _test_terms(
             design, _ = _orthonormal(formula.design[:, np.r_[others, tested]], model.firsts)
             scores = model.term_scores(design, len(others))
             outcome = sign_flip_score_test(scores, plan, bar)
-            pvalue = outcome.pvalue
-            rows[name] = outcome.statistic, len(scores.orders), pvalue.pvalue, pvalue.is_bound
+            rows[name] = TermTest(
+                statistic=outcome.statistic,
+                df=len(scores.orders),
+                pvalue=outcome.pvalue.pvalue,
+                is_bound=outcome.pvalue.is_bound,
+            )
     return rows
 
 

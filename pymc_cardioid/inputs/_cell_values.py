@@ -1,9 +1,8 @@
 """Counts, exposures and masks: one value for each cell, or a function of directions."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from ._covariates import unpack_covariates
 from ._labels import align_labels, refuse_other_labels
 from ._limits import MAX_CELLS
 from ._reals import floats_of, refuse
-from ._types import Foreign, TableLike
+from ._types import Foreign, OfDirections, TableLike
 from ._unpack import Unpacked, unpack
 
 _COUNT_UNIT = re.compile(
@@ -21,6 +20,25 @@ _COUNT_UNIT = re.compile(
 )
 _MAX_EVENTS = 2**53
 _UNSEEN = -1.6375e30
+
+
+class Rows(TypedDict, total=False):
+    """The user's arguments that have an entry for each cell or event, unpacked and in one order.
+
+    A key is present if the constructor has that argument, and None if the user left it out.
+    """
+
+    x: Unpacked
+    values: Unpacked
+    times: Unpacked
+    dates: Unpacked
+    end: Unpacked | None
+    data: Unpacked  # the positions of the rows of a regression's table
+    weights: Unpacked | None
+    exposure: Unpacked | OfDirections | None
+    where: Unpacked | OfDirections | None
+    clusters: Coded | None
+    covariates: dict[str, Unpacked | Coded]
 
 
 def _aligned(parts: dict[str, Unpacked], row: str) -> dict[str, Unpacked]:
@@ -52,9 +70,9 @@ def unpack_rows(
     covariates: TableLike | None = None,
     clusters: ArrayLike | None = None,
     **inputs: Foreign,
-) -> dict[str, Any]:
+) -> Rows:
     """Unpack the inputs that have an entry for each cell or event, and pair them by label."""
-    parts: dict[str, Any] = {
+    parts: dict[str, Unpacked | Coded] = {
         name: unpack(thing, name)
         for name, thing in inputs.items()
         if thing is not None and not (callable(thing) and name in ("exposure", "where"))
@@ -65,9 +83,10 @@ def unpack_rows(
         parts["clusters"] = as_codes(clusters, "clusters")
     flat = {name: part.codes if isinstance(part, Coded) else part for name, part in parts.items()}
     for name, part in _aligned(flat, row).items():
-        parts[name] = parts[name]._replace(codes=part) if isinstance(parts[name], Coded) else part
+        unaligned = parts[name]
+        parts[name] = unaligned._replace(codes=part) if isinstance(unaligned, Coded) else part
     columns = {name: parts.pop(f"The covariate {name}") for name in columns}
-    return inputs | {"clusters": None, "covariates": columns} | parts
+    return cast(Rows, inputs | {"clusters": None, "covariates": columns} | parts)
 
 
 def is_blank_pixel(values: Unpacked) -> np.ndarray:
@@ -140,7 +159,7 @@ def as_weights(weights: Unpacked, kept: np.ndarray) -> np.ndarray:
     return values / values.max()
 
 
-def evaluate(function: Callable[[np.ndarray], ArrayLike], x: np.ndarray, name: str) -> Unpacked:
+def evaluate(function: OfDirections, x: np.ndarray, name: str) -> Unpacked:
     """Call the user's function of unit vectors, on a copy that it may change."""
     result = unpack(function(x.copy()), name)
     if result.values.shape != (len(x),):

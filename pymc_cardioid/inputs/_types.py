@@ -15,8 +15,10 @@ Foreign: TypeAlias = Any
 UnitLike: TypeAlias = str | float | Foreign
 # Timestamps of NumPy, pandas, astropy or the standard library: one, or an array of them.
 TimesLike: TypeAlias = ArrayLike | pd.Series | pd.Index | Foreign
-# A value for each cell, or a function of unit vectors of the shape (m, d + 1).
-CellValues: TypeAlias = ArrayLike | Callable[[np.ndarray], ArrayLike]
+# A function of unit vectors of the shape (m, d + 1), which gives a value for each.
+OfDirections: TypeAlias = Callable[[np.ndarray], ArrayLike]
+# A value for each cell, or such a function.
+CellValues: TypeAlias = ArrayLike | OfDirections
 # Named columns, or an array with a column for each variable.
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 # One order, or the orders of a series.

@@ -2,14 +2,25 @@
 
 import textwrap
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._storage import Stored
+from .._storage import Stored, record
 from ..covariates._formula import Formula
 from ..sphere._harmonics import Orders, harmonic_names
 from ..uncertainty._jackknife import ClusterDegreesOfFreedom
+
+
+@record("term test")
+class TermTest(NamedTuple):
+    """The score test that the pattern does not depend on one term of the formula."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    is_bound: bool  # whether the true p-value may be smaller
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +59,7 @@ class RegressionResult(Stored):
     _formula: Formula
     _coefficients: np.ndarray  # (columns, harmonics)
     _draws: np.ndarray  # (draws, columns, harmonics)
-    _terms: dict[str, tuple[float, int, float, bool]]  # statistic, df, pvalue, is_bound
+    _terms: dict[str, TermTest]
     _clustering: ClusterDegreesOfFreedom
 
     @property
@@ -74,7 +85,7 @@ class RegressionResult(Stored):
         In a formula without an intercept, a factor's row tests that all its levels are uniform.
         """
         index = pd.Index(list(self._terms), name="term")
-        rows = [row[:3] for row in self._terms.values()]
+        rows = [(test.statistic, test.df, test.pvalue) for test in self._terms.values()]
         return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
     @property

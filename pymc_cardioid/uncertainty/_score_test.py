@@ -145,13 +145,15 @@ class ScoreStatistic:
             whitened = scores.scores[:, rows] @ whitening
             if not whitened.any():
                 continue
-            sensitivities = whitening.T @ scores.sensitivities[:, rows]
+            # Unlike a stack of products, these cost nothing for a million clusters with no steps.
+            sensitivities = np.tensordot(whitening, scores.sensitivities[:, rows], (0, 1))
+            sensitivities = sensitivities.swapaxes(0, 1)
             stacked = sensitivities.reshape(whitened.size, scores.steps.shape[1])
             by_order.append(
                 _WhitenedScores(
                     scores=whitened,
                     squares=float((whitened**2).sum()),
-                    cross_products=(whitened[:, None] @ sensitivities)[:, 0],
+                    cross_products=np.einsum("ci,cij->cj", whitened, sensitivities),
                     curvature=stacked.T @ stacked,
                 )
             )

@@ -1,5 +1,6 @@
 import importlib.util
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -72,3 +73,21 @@ def test_nuts_samplers_run_all_the_distributions(sampler):
     ]:
         assert abs(draws.mean() - truth) < 3.5 * draws.std() < truth
     assert posterior["center"][..., 2].min() > 0.99
+
+
+@pytest.mark.parametrize("sampler", ["nutpie", "numpyro"])
+def test_nuts_samplers_run_a_regression(sampler):
+    pytest.importorskip(sampler)
+    x = np.vstack([pc.FrozenLogSeries(beta, 1).rvs(300, 1) for beta in ([2, 0], [1, 1])])
+    data = {"season": np.repeat(["fall", "spring"], 300)}
+    options = {"random_seed": 1, "progressbar": False}
+    with pc.regression_model(x, "season", data, k=1):
+        idata = pm.sample(400, tune=300, chains=1, nuts_sampler=sampler, **options)
+        pm.compute_log_likelihood(idata, progressbar=False)
+        assert pc.posterior_gof_test(idata, by=data["season"], n_draws=200, **options).pvalue > 0.01
+    fit = pc.regress(x, "season", data, k=1, rng=1)
+    means = idata.posterior["coefficients"].mean(("chain", "draw"))
+    assert (abs(means - fit.coefficients.to_numpy()) < fit.standard_errors.to_numpy() / 2).all()
+    loo = az.loo(idata)
+    assert (loo.p if hasattr(loo, "p") else loo.p_loo) == pytest.approx(4, abs=1)
+    assert len(pc.predict(idata, {"season": ["spring"]})[0]) == 400

@@ -1,4 +1,5 @@
 import warnings
+from unittest import mock
 
 import arviz as az
 import numpy as np
@@ -100,6 +101,16 @@ def test_projection_of_angles():
 def test_range_of_rho_in_the_plain_model(d, k, sign, bounds):
     rho = pc.cardioid_model(reference.uniform(5, d, 1), k, sign=sign)["rho"]
     assert [float(end.eval()) for end in rho.owner.inputs[-2:]] == bounds
+
+
+def test_pilots_with_nothing_to_jump_are_short_and_leave_nuts_as_it_was():
+    with pm.Model():
+        pm.Normal("z", 0, [1e-3, 1e3])  # Untuned NUTS goes to its greatest depth here.
+        nuts = pm.NUTS()
+        with mock.patch.object(nuts.integrator, "step", wraps=nuts.integrator.step) as leapfrog:
+            pc.sample(1, step=nuts, random_seed=1, **SHORT | {"tune": 0, "chains": 1})
+    assert 5_000 < leapfrog.call_count < 20 * 26 * 32 + 1_024
+    assert nuts.early_max_treedepth == 8
 
 
 def test_external_sampler_is_refused():

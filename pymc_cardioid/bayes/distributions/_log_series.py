@@ -229,6 +229,10 @@ class LogSeries(pm.Distribution):
     regression_model : A ready model with predictors and clusters.
     FrozenLogSeries : The same distribution in NumPy.
 
+    References
+    ----------
+    K. V. Mardia and P. E. Jupp (2000), Directional Statistics, Wiley.
+
     Examples
     --------
     >>> import pymc as pm

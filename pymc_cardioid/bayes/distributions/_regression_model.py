@@ -102,6 +102,11 @@ def regression_model(
     The model's data ``formula`` hold the formula and its columns, so a stored posterior can predict
     by itself. A formula is code, so predict only from files that you trust.
 
+    References
+    ----------
+    N. I. Fisher and A. J. Lee (1992), "Regression models for an angular response", Biometrics 48,
+    665-677.
+
     Examples
     --------
     >>> comets = pc.load_comets("all")

@@ -4,6 +4,8 @@ An optimiser would run down the funnel of a hierarchical model. A chain stays wh
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +25,8 @@ _PILOTS = 20
 _JUMPING_PILOTS = 6
 _LENGTH = 26
 _KEPT = 13
+# Untuned NUTS takes up to 256 leapfrog steps for a draw. It reaches a mode as soon with 2**5.
+_SHALLOW_DEPTH = 5
 _JITTER_WIDTHS = [1.0] * 10 + [0.5**halvings for halvings in range(1, 10)]
 
 
@@ -55,6 +59,19 @@ def _jittered(
     return point
 
 
+@contextmanager
+def _shallow_trees(steps: list[BlockedStep]) -> Iterator[None]:
+    """Limit the depth of the trees that any NUTS among these steps builds before it is tuned."""
+    depths = [(step, step.early_max_treedepth) for step in steps if isinstance(step, pm.NUTS)]
+    for step, depth in depths:
+        step.early_max_treedepth = min(depth, _SHALLOW_DEPTH)
+    try:
+        yield
+    finally:
+        for step, depth in depths:
+            step.early_max_treedepth = depth
+
+
 def run_pilots(
     model: pm.Model,
     jumps: list[ModeJump],
@@ -69,7 +86,10 @@ def run_pilots(
     # A population's step cannot move one chain alone.
     others = [step for step in others if not isinstance(step, PopulationArrayStepShared)]
     bar = ProgressBar("Searching for modes", _PILOTS * _LENGTH, enabled=progressbar)
-    with bar, np.errstate(over="ignore", invalid="ignore"):  # Untuned steps go far astray.
+    # Jumps learn their proposals from the pilots, which must then also explore their modes.
+    has_jumps = any(jump.vars for jump in jumps)
+    trees = _shallow_trees([] if has_jumps else others)
+    with bar, trees, np.errstate(over="ignore", invalid="ignore"):  # Untuned steps go far astray.
         for index, pilot_rng in enumerate(rng.spawn(_PILOTS)):
             step = CompoundStep(jumps + others if index < _JUMPING_PILOTS else others)
             fresh_state = step.sampling_state

@@ -61,6 +61,11 @@ def sample(
     ModeJump : The step that moves between modes.
     posterior_gof_test : Test whether the model fits.
 
+    References
+    ----------
+    J. S. Liu, F. Liang and W. H. Wong (2000), "The multiple-try method and local optimization in
+    Metropolis sampling", Journal of the American Statistical Association 95, 121-134.
+
     Examples
     --------
     >>> with pc.cardioid_model(pc.load_comets()[["x", "y", "z"]], k=2):
