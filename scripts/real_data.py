@@ -27,6 +27,39 @@ def report(name: str, counts: pc.Counts, k: object = 1, **options: object) -> No
     print(f"Test of fit: p = {pc.gof_test(counts, k, rng=1).pvalue:.3f}")
 
 
+def camera_traps(folder: Path) -> None:
+    barro = pd.read_csv(folder / "barro-colorado.csv", parse_dates=["time"])
+    for name in ("agouti", "paca", "ocelot"):
+        x = pc.from_times(barro["time"][barro["species"] == name], period="day")
+        summary = pc.bootstrap_fit(x, "auto", n_resamples=19, rng=1).summary()
+        print(f"The {name}'s activity level: {summary.loc['activity_level', 'estimate']:.3f}")
+
+    minnesota = pd.read_csv(folder / "minnesota.csv", parse_dates=["time"])
+    for name, records in minnesota.groupby("species"):
+        x = pc.from_times(records["time"], period="day")
+        fit = pc.regress(x, "season", records, clusters="site", n_resamples=19_999, rng=1)
+        curves = pc.predict(fit, {"season": ["fall", "spring"]}).values()
+        peaks = [f"{one.summary(unit=24).loc['peak', 'estimate']:.2f} h" for one in curves]
+        print(f"\nThe {name} peaks at {peaks[0]} in the fall, and at {peaks[1]} in spring\n{fit}")
+
+    opossums = pd.read_csv(folder / "opossums.csv", parse_dates=["time"])
+    is_summer_time = np.ones(len(opossums), bool)
+    times = opossums["time"].dt.tz_localize(
+        "US/Central", ambiguous=is_summer_time, nonexistent="shift_forward"
+    )
+    for sun in (None, (41.88, -87.63)):
+        x = pc.from_times(times, period="day", sun=sun)
+        rows = {season: opossums["season"] == season for season in ("WI", "SU")}
+        points = {season: x[own] for season, own in rows.items()}
+        sites = {
+            season: pc.Counts.from_events(x[own], clusters=opossums["site"][own])
+            for season, own in rows.items()
+        }
+        pvalue = pc.compare_groups(sites, "auto", n_resamples=1_999, rng=1).pvalue
+        overlap = pc.compare_groups(points, "auto", n_resamples=19, rng=1).pairs["overlap"].item()
+        print(f"Opossums, with sun={sun}: p = {pvalue:.2g}, and an overlap of {overlap:.2f}")
+
+
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", UserWarning)  # The printed results carry the same notes.
     sky = np.load(folder / "catwise-nside64.npz")
@@ -44,6 +77,9 @@ def main(folder: Path) -> None:
     rays = pd.read_csv(folder / "auger-8EeV.csv")
     x = pc.from_lat_lon(rays["dec_deg"], rays["ra_deg"], unit="deg")
     report("Auger", pc.Counts.from_events(x, exposure=auger_exposure))
+    ascensions = pc.from_angles(rays["ra_deg"], unit="deg")
+    report("Auger, right ascension", pc.Counts.from_events(ascensions, weights=rays["weight"]))
+    camera_traps(folder)
 
     print("\n| Species | Records | First not rejected | Its p | Best AIC |\n|---|--:|---|--:|---|")
     orders = [1, 2, 3, 4, *(tuple(range(1, m + 1)) for m in range(2, 9))]
@@ -57,5 +93,5 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the folder that holds the three files")
+    parser.add_argument("folder", type=Path, help="the folder that holds the files")
     main(parser.parse_args().folder)

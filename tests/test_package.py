@@ -122,6 +122,8 @@ def test_the_source_of_a_public_name_can_be_shown(name):
 def test_a_pickle_names_no_private_module():
     fit = pc.fit(pc.Counts.from_bins([30, 52, 41, 17], [0, 6, 12, 18, 24], unit=24))
     things = [fit, fit.rho_interval(), fit.peak(unit=24), fit.mu_cap()]
+    x = pc.FrozenLogSeries([1, 0], 1).rvs(100, 1)
+    things += [pc.regress(x, "u", {"u": range(100)}, 1, n_resamples=9, rng=1), pc.fit(x, "auto")]
     stored = pickle.dumps(things)
     assert b"pymc_cardioid." not in stored
     assert repr(pickle.loads(stored)) == repr(things)

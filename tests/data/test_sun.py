@@ -115,6 +115,5 @@ def test_opossums(survey_file):
             test = pc.compare_groups(sites, "auto", n_resamples=199, rng=1)
         grid = pc.from_angles(np.arange(720), unit=720)
         densities = [pc.fit(own, "auto").distribution.pdf(grid) for own in points.values()]
-        print(2 * np.pi * np.minimum(*densities).mean(), test)
         assert 2 * np.pi * np.minimum(*densities).mean() == pytest.approx(overlap, abs=0.015)
         assert (test.pvalue < 0.05) == is_clear

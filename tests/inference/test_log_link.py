@@ -177,5 +177,5 @@ def test_held_out_events_are_predicted_as_well_as_by_kernels(barro_colorado):
         train, test = np.array_split(np.random.default_rng(0).permutation(x), 2)
         ours.append(pc.fit(train, "auto").distribution.logpdf(test).mean())
         kernels.append(held_out_by_kernel(train, test))
-    print(np.log(2 * np.pi) + np.mean([ours, kernels], axis=1))
+    print("Over uniform, ours and kernels:", np.log(2 * np.pi) + np.mean([ours, kernels], axis=1))
     assert np.mean(ours) >= np.mean(kernels)
