@@ -1,6 +1,6 @@
-"""Time the main calls of this checkout beside those of another checkout, such as an older commit.
+"""Time the main calls of this checkout beside those of an earlier commit.
 
-Each checkout runs in a process of its own, and the two take turns. The first call has an empty
+Each version runs in a process of its own, and the two take turns. The first call has an empty
 cache of compiled kernels.
 """
 
@@ -12,10 +12,10 @@ import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import ROOT, earlier_source
 
 
 def warm_jobs() -> dict:
@@ -71,9 +71,9 @@ def serve() -> None:
         print(json.dumps(seconds), flush=True)
 
 
-def compare(other: Path, rounds: int) -> None:
+def compare(commit: str, rounds: int) -> None:
     rows: dict[str, list] = {"other": [], "this": []}
-    with tempfile.TemporaryDirectory() as cache:
+    with earlier_source(commit) as other, tempfile.TemporaryDirectory() as cache:
         servers = {
             name: subprocess.Popen(
                 [sys.executable, __file__],
@@ -82,7 +82,7 @@ def compare(other: Path, rounds: int) -> None:
                 text=True,
                 env=os.environ | {"PYTHONPATH": str(path), "NUMBA_CACHE_DIR": f"{cache}/{name}"},
             )
-            for name, path in {"other": other, "this": Path(__file__).parents[1]}.items()
+            for name, path in {"other": other, "this": ROOT}.items()
         }
         for _ in range(1 + rounds):
             for name, server in servers.items():
@@ -97,10 +97,10 @@ def compare(other: Path, rounds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", nargs="?", type=Path, help="the top folder of the other checkout")
+    parser.add_argument("commit", nargs="?", help="the commit to compare with")
     parser.add_argument("--rounds", type=int, default=9)
     arguments = parser.parse_args()
-    if arguments.other:
-        compare(arguments.other.resolve(), arguments.rounds)
+    if arguments.commit:
+        compare(arguments.commit, arguments.rounds)
     else:
         serve()
