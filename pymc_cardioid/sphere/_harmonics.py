@@ -69,15 +69,18 @@ def harmonics(x: np.ndarray, orders: Orders, axis: int = -1) -> np.ndarray:
 
 
 def series_at(x: np.ndarray, coefficients: np.ndarray, orders: Orders) -> np.ndarray:
-    """Return ``coefficients @ Y(x)``, holding the harmonics of only one order at a time.
+    """Return ``coefficients @ Y(x)``, without a table of harmonics that is larger than needed.
 
     `x` has the shape (..., d + 1). If `coefficients` has rows, they lead in the result.
     """
     d = x.shape[-1] - 1
     points = x.reshape(-1, d + 1)
-    total = np.zeros((*coefficients.shape[:-1], len(points)))
-    for k, of_order in order_slices(orders, d).items():
-        total += coefficients[..., of_order] @ harmonics(points, (k,), axis=0)
+    if coefficients.ndim == 2 and len(coefficients) >= coefficients.shape[1]:
+        total = coefficients @ harmonics(points, orders, axis=0)  # One product is the quickest.
+    else:
+        total = np.zeros((*coefficients.shape[:-1], len(points)))
+        for k, of_order in order_slices(orders, d).items():
+            total += coefficients[..., of_order] @ harmonics(points, (k,), axis=0)
     return total.reshape(coefficients.shape[:-1] + x.shape[:-1])
 
 
