@@ -69,9 +69,10 @@ def harmonics(x: np.ndarray, orders: Orders, axis: int = -1) -> np.ndarray:
 
 
 def series_at(x: np.ndarray, coefficients: np.ndarray, orders: Orders) -> np.ndarray:
-    """Return ``coefficients @ Y(x)``, without a table of harmonics that is larger than needed.
+    """Return ``coefficients @ Y(x)``, the value of a series at unit vectors.
 
-    `x` has the shape (..., d + 1). If `coefficients` has rows, they lead in the result.
+    `x` has the shape (..., d + 1). If `coefficients` has rows, they lead in the result. Where the
+    table of all the harmonics would be larger than the result, it is made one order at a time.
     """
     d = x.shape[-1] - 1
     points = x.reshape(-1, d + 1)

@@ -276,7 +276,7 @@ def _of_plain_stamps(stamps: np.ndarray, options: Options) -> Stretches:
         of_days = name_of(offset.base)[0] in "DWMQY"
         rows = _by_label(stamps, offset, label, of_days=of_days)
     elif options.freq is None and name_of(offset).startswith(("W-", "7D")):
-        # This holds whichever weekly frequency the dates carry.
+        # Weekly stamps that name neither end lie in such weeks, whatever frequency they carry.
         rows = _holding(stamps, _MONDAY_TO_SUNDAY)
     else:
         rows = _holding(stamps, offset)

@@ -123,7 +123,7 @@ def check_mu(
 
 def negative_series_message(d: int) -> str:
     """Return the error for coefficients that make a series on S^d negative somewhere."""
-    remedy = "Give the coefficients a narrower prior, or use pc.LogSeries, which takes any."
+    remedy = "Give the coefficients a narrower prior, or use pc.LogSeries, which is positive."
     if d == 1:
         remedy = "Make the coefficients by pc.positive_series, or give them a narrower prior."
     return f"These coefficients make the series negative somewhere, so it is no density. {remedy}"

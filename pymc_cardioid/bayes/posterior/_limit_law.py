@@ -61,7 +61,10 @@ class Moments:
         self._precisions = 1 / variances[:_COMPONENTS_FOR_SCALE]
 
     def add(self, first_draw: int, processes: np.ndarray) -> None:
-        """Take processes in the shape (draws, replicates, groups, components)."""
+        """Update the moments with the replicates of some consecutive posterior draws.
+
+        `processes` has the shape (draws, replicates, groups, components).
+        """
         count, _, n_groups, size = processes.shape
         draws = slice(first_draw, first_draw + count)
         n_draws = self.means.shape[1]
