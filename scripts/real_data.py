@@ -5,10 +5,12 @@ The files are not part of this project. docs/validation.md names their sources a
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from astropy_healpix import HEALPix
 
 import pymc_cardioid as pc
 
@@ -60,35 +62,55 @@ def camera_traps(folder: Path) -> None:
         print(f"Opossums, with sun={sun}: p = {pvalue:.2g}, and an overlap of {overlap:.2f}")
 
 
-def main(folder: Path) -> None:
-    warnings.simplefilter("ignore", UserWarning)  # The printed results carry the same notes.
+def quasars(folder: Path) -> None:
     sky = np.load(folder / "catwise-nside64.npz")
-    exposure = 1 - 0.0513 / 68.8913 * np.abs(sky["ecliptic_lat"])
+    counts = partial(pc.Counts.from_healpix, sky["counts"], nest=False, where=sky["observed"])
+    latitude = np.abs(sky["ecliptic_lat"])
+    exposure = 1 - 0.0513 / 68.8913 * latitude
     predicted = pc.spherical_cardioid(pc.from_lat_lon(48.3, 264, unit="deg"), 0.007)
-    for flag in (False, True):
-        options = {"nest": False, "where": sky["observed"], "overdispersed": flag}
-        report(
-            "CatWISE",
-            pc.Counts.from_healpix(sky["counts"], exposure=exposure, **options),
-            null=predicted,
-        )
-    report("CatWISE, mask alone", pc.Counts.from_healpix(sky["counts"], **options), (1, 2))
+    report("CatWISE", counts(exposure=exposure), null=predicted)
+    report("CatWISE, overdispersed", counts(exposure=exposure, overdispersed=True), null=predicted)
+    report("CatWISE, mask alone", counts(overdispersed=True), (1, 2))
 
+    covariates = {"latitude": latitude}
+    print(f"\nCatWISE, with a covariate\n{pc.fit(counts(covariates=covariates))}")
+    # In nested order, each run of 256 pixels makes up one pixel of nside 4.
+    blocks = HEALPix(64).ring_to_nested(np.arange(len(latitude))) // 256
+    print(f"\nThe same, in blocks\n{pc.fit(counts(covariates=covariates, clusters=blocks))}")
+
+
+def cosmic_rays(folder: Path) -> None:
     rays = pd.read_csv(folder / "auger-8EeV.csv")
     x = pc.from_lat_lon(rays["dec_deg"], rays["ra_deg"], unit="deg")
     report("Auger", pc.Counts.from_events(x, exposure=auger_exposure))
     ascensions = pc.from_angles(rays["ra_deg"], unit="deg")
     report("Auger, right ascension", pc.Counts.from_events(ascensions, weights=rays["weight"]))
-    camera_traps(folder)
+
+
+def kerinci(folder: Path) -> None:
+    records = pd.read_csv(folder / "kerinci.csv")
+    zone = records[records["zone"] == 2]
+    pair = {
+        name: pc.from_angles(zone["time"][zone["species"] == name], unit=1)
+        for name in ("tiger", "macaque")
+    }
+    overlap = pc.compare_groups(pair, (1, 2, 3, 4), n_resamples=19, rng=1).pairs["overlap"].item()
+    print(f"\nIn Kerinci's zone 2, tigers and macaques overlap by {overlap:.2f}")
 
     print("\n| Species | Records | First not rejected | Its p | Best AIC |\n|---|--:|---|--:|---|")
     orders = [1, 2, 3, 4, *(tuple(range(1, m + 1)) for m in range(2, 9))]
-    for species, times in pd.read_csv(folder / "kerinci.csv").groupby("species")["time"]:
+    for species, times in records.groupby("species")["time"]:
         x = pc.from_angles(times, unit=1, resolution=0.001, rng=1)
         table = pc.compare_orders(x, orders, directions="sample", n_resamples=499, rng=1)
         kept = table[table["p_ad_sample"] > 0.05]
         first = f"{kept.index[0]} | {kept['p_ad_sample'].iloc[0]:.2f}" if len(kept) else "none |"
         print(f"| {species} | {len(x)} | {first} | {table['aic'].idxmin()} |", flush=True)
+
+
+def main(folder: Path) -> None:
+    warnings.simplefilter("ignore", UserWarning)  # The printed results carry the same notes.
+    for analysis in (quasars, cosmic_rays, camera_traps, kerinci):
+        analysis(folder)
 
 
 if __name__ == "__main__":

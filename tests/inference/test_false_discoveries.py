@@ -79,6 +79,7 @@ def test_the_far_tail_holds_its_level(count, events, highest, spread):
             found = ClusterScores(scores, orders.repeat(2), np.eye(2 * highest), *no_nuisance)
             pvalues.append(sign_flip_score_test(found, plan, plan.bar()).pvalue.pvalue)
     hits = np.count_nonzero(np.array(pvalues) <= 0.001)
+    print(hits, "of 100,000 p-values are 0.001 or less")
     assert 0 < hits <= stats.binom.ppf(0.999, 100_000, 0.001)
 
 
