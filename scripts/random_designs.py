@@ -3,13 +3,14 @@
 A region is all the designs that share one trait, or two. It is listed if a test rejects over 8 % of
 its true nulls, at the 5 % level and without a warning. Among thousands of regions a few do so by
 chance, so each has the p-value of its count under a level of 5 %, with Bonferroni's adjustment.
+The worst three are then simulated again, on seeds that had no part in choosing them.
 """
 
 import argparse
 import itertools
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ CLUSTERS = {"3 to 8 clusters": (3, 8), "8 to 40 clusters": (8, 40)}
 HIGHEST_ORDERS = {"one": (1, 1), "few": (3, 2), "many": (8, 3)}
 STRENGTHS = {"mild": 0.2, "sharp": 1.0}
 SMALLEST_REGION, TOO_MANY = 100, 0.08
+FRESH_DESIGNS = 500
 
 
 class Design(NamedTuple):
@@ -170,8 +172,8 @@ def verdict(test: Callable[[], float]) -> str:
     return "warned" if any(one.category is pc.DataWarning for one in caught) else "rejected"
 
 
-def trial(seed: int) -> dict[str, str]:
-    """Draw a design, and return its traits and the verdict of each test."""
+def trial(seed: int, only: str | None = None) -> dict[str, str]:
+    """Draw a design, and return its traits and the verdict of each test, or of `only` one."""
     rng = np.random.default_rng(seed)
     design = Design.draw(rng)
     n, highest = round(log_uniform(rng, *SIZES[design.events])), design.highest_order
@@ -195,7 +197,9 @@ def trial(seed: int) -> dict[str, str]:
             pc.compare_groups({"a": draw(), "b": draw(truth, other_n, "b")}, k, **options).pvalue
         ),
     }
-    return design._asdict() | {f"test of {name}": verdict(test) for name, test in tests.items()}
+    named = {f"test of {name}": test for name, test in tests.items()}
+    chosen = named if only is None else [only]
+    return design._asdict() | {name: verdict(named[name]) for name in chosen}
 
 
 def regions(table: pd.DataFrame) -> pd.DataFrame:
@@ -204,8 +208,8 @@ def regions(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for traits in itertools.chain(*(itertools.combinations(Design._fields, n) for n in (1, 2))):
         for values, part in is_rejected.groupby([table[trait] for trait in traits]):
-            name = "; ".join(f"{trait}: {one}" for trait, one in zip(traits, values, strict=True))
-            rows += [(test, name, len(part), count) for test, count in part.sum().items()]
+            region = dict(zip(traits, values, strict=True))
+            rows += [(test, region, len(part), count) for test, count in part.sum().items()]
     found = pd.DataFrame(rows, columns=["test", "region", "designs", "rejected"])
     found = found[found["designs"] >= SMALLEST_REGION]
     chance = stats.binom.sf(found["rejected"] - 1, found["designs"], 0.05)
@@ -213,17 +217,31 @@ def regions(table: pd.DataFrame) -> pd.DataFrame:
     return found.assign(share=share.round(3), adjusted_p=np.minimum(chance * len(found), 1))
 
 
-def print_report(table: pd.DataFrame) -> None:
+def fresh_share(test: str, region: dict[str, str], first_seed: int, workers: Executor) -> float:
+    """Return the share of new designs in a region that a test rejects without a warning."""
+
+    def is_inside(seed: int) -> bool:
+        return region.items() <= Design.draw(np.random.default_rng(seed))._asdict().items()
+
+    seeds = itertools.islice(filter(is_inside, itertools.count(first_seed)), FRESH_DESIGNS)
+    rows = workers.map(partial(trial, only=test), seeds, chunksize=20)
+    return float(np.mean([row[test] == "rejected" for row in rows]))
+
+
+def print_report(table: pd.DataFrame, workers: Executor) -> None:
     verdicts = table.filter(like="test of")
     shares = verdicts.apply(lambda column: column.value_counts(normalize=True)).fillna(0).T
     print(f"Per cent of {len(table):,} designs:\n{(100 * shares).round(1)}\n")
     by_noise = verdicts.eq("rejected").groupby(table["noise"]).mean()
     print(f"Per cent rejected without a warning:\n{(100 * by_noise).round(1).to_string()}\n")
     found = regions(table)
-    high = found[found["share"] > TOO_MANY].sort_values(["adjusted_p", "share"])
+    high = found[found["share"] > TOO_MANY].sort_values("share", ascending=False)
     print(f"{len(high)} of {len(found):,} pairs of a test and a region lie over {TOO_MANY:.0%}.")
     if len(high):
         print(high.to_string(index=False))
+    for worst in high.head(3).itertuples():
+        share = fresh_share(worst.test, worst.region, len(table), workers)
+        print(f"On fresh seeds, the {worst.test} rejects {share:.1%} in {worst.region}", flush=True)
 
 
 if __name__ == "__main__":
@@ -234,4 +252,5 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(
         arguments.workers, initializer=threadpool_limits, initargs=(1,)
     ) as workers:
-        print_report(pd.DataFrame(workers.map(trial, range(arguments.designs), chunksize=20)))
+        table = pd.DataFrame(workers.map(trial, range(arguments.designs), chunksize=20))
+        print_report(table, workers)
