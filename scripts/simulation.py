@@ -28,10 +28,13 @@ def report(description: str, trials: dict[str, Trial], replications: int = 1000)
     parser.add_argument("--only", default="", help="run the rows whose names hold this text")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
+    chosen = [name for name in trials if options.only in name]
+    if not chosen:
+        parser.error(f"no row's name holds {options.only!r}. The rows are: {'; '.join(trials)}")
     with ProcessPoolExecutor(
         options.workers, initializer=threadpool_limits, initargs=(1,)
     ) as workers:
-        for name in (name for name in trials if options.only in name):
+        for name in chosen:
             seeds = range(options.replications)
             rows = list(workers.map(partial(_run, trials[name]), seeds, chunksize=20))
             shares = [f"{key} {100 * np.mean([row[key] for row in rows]):.1f}" for key in rows[0]]
