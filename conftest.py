@@ -10,7 +10,8 @@ ROOT = Path(__file__).parent
 
 os.environ["MPLBACKEND"] = "agg"
 # The tests' models are small, so PyMC 5 spends longer on optimising their C than on running it.
-os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags=-O1")
+# The caller's own flags come last, and so win if they set the same option.
+os.environ["PYTENSOR_FLAGS"] = "gcc__cxxflags=-O1," + os.environ.get("PYTENSOR_FLAGS", "")
 
 
 @pytest.fixture(autouse=True)
