@@ -77,6 +77,7 @@ def test_bad_input(options, message):
         pc.CardioidCounts("x", **{"mu": MU[0], "rho": 0.1, "cells": CELLS} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 def test_the_interpolated_sum_of_a_fine_map_is_the_plain_one(d):
     law = pc.spherical_cardioid(reference.direction(d), 0.02, 3 - d)
@@ -131,6 +132,7 @@ def test_every_chain_finds_a_girdle_and_the_check_tells_the_orders():
     assert pvalues[2] > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sampler",
     ["ours", "pymc", *(pytest.param(one, marks=pytest.mark.slow) for one in ("nutpie", "numpyro"))],

@@ -44,6 +44,7 @@ def pvalue_of(y, posterior, rng):
     return law.of_sum.sf((law.residuals**2).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("posterior", "groups", "spread"),
     [

@@ -39,6 +39,7 @@ def test_the_papers_comets(paper_comets, k, negative, pvalue):
             assert check.pvalue == pytest.approx(pvalue, abs=reference.binomial_band(pvalue, 2000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "k", "rho", "n", "draws"),
     [

@@ -18,6 +18,7 @@ FORKS = pytest.mark.filterwarnings(
 )
 
 
+@pytest.mark.slow
 @FORKS
 def test_a_seed_gives_the_same_draws_in_one_process_or_several():
     def draws(random_seed=1, **options):

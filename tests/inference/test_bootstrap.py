@@ -107,6 +107,7 @@ def test_every_statistic_rejects_copies_of_one_point(d, sides):
     assert (table[COLUMNS] <= 0.02).all(axis=None)
 
 
+@pytest.mark.slow
 def test_resolution_restores_the_level_on_rounded_angles():
     rng, rejected = np.random.default_rng(1), {None: [], 10: []}
     samples = pc.to_angles(

@@ -62,6 +62,7 @@ def test_undefined_variances_are_nan():
     assert np.isnan(pc.relative_efficiency(0.5, 3, 2, "gm").mu)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "mm", "gm"])
 @pytest.mark.parametrize(
     ("d", "k", "rho"), [(1, 1, 0.6), (1, 2, 0.6), (2, 1, 0.6), (2, 2, 0.6), (2, 2, -0.6)]

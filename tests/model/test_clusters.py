@@ -124,6 +124,7 @@ def test_a_known_axis_and_sign_give_a_test_of_one_side():
     assert (right, wrong) == (pytest.approx(both / 2, rel=0.2), 1)
 
 
+@pytest.mark.slow
 def test_the_tests_hold_their_level_where_independence_fails():
     """With 150 samples, a level of 5 % gives over 16 rejections once in 1,000 times."""
     truth, rejections = pc.spherical_cardioid([1, 0], 0.4), []

@@ -152,6 +152,7 @@ def test_the_statistic_of_a_series(d):
         assert pc.gof_statistic(x, law, directions=gammas) == pytest.approx(ad.mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [(0.4, 0.3), (4 / 3, 1 / 3)])
 def test_level_also_where_the_constraint_binds(rho):
     rng, law = np.random.default_rng(1), pc.spherical_cardioid([1, 0], rho, (1, 2))
