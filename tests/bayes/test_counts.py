@@ -133,10 +133,7 @@ def test_every_chain_finds_a_girdle_and_the_check_tells_the_orders():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "sampler",
-    ["ours", "pymc", *(pytest.param(one, marks=pytest.mark.slow) for one in ("nutpie", "numpyro"))],
-)
+@pytest.mark.parametrize("sampler", ["ours", "pymc", "nutpie", "numpyro"])
 def test_a_series_of_overdispersed_counts(sampler):
     if sampler != "ours" and not importlib.util.find_spec(sampler):
         pytest.skip(f"{sampler} is not installed")

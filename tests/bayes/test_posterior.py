@@ -48,7 +48,7 @@ def test_the_papers_comets(paper_comets, k, negative, pvalue):
         # chains to tell that from a quarter.
         (1, 3, 0.3, 150, 2400),
         (2, 2, -0.7, 200, 600),
-        pytest.param(2, 4, 0.5, 3000, 600, marks=pytest.mark.slow),
+        (2, 4, 0.5, 3000, 600),
     ],
 )
 def test_simulated_data(d, k, rho, n, draws):
