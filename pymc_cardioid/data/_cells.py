@@ -140,7 +140,7 @@ class Cells:
         return self._cache[key]
 
     def with_quadrature(self) -> "Cells":
-        """Return the same cells, ready for a log-linear model."""
+        """Return these cells, set to integrate by quadrature, as a log-linear density needs."""
         if self.has_quadrature:
             return self
         return self.cached("quadrature", lambda: replace(self, has_quadrature=True))
@@ -164,7 +164,7 @@ class Cells:
         )
 
     def take(self, rows: np.ndarray) -> "Cells":
-        """Return the same cells in another order."""
+        """Return the cells in the order of the indices `rows`, with their exposure and dates."""
         exposure = self.exposure
         dates = self.dates
         if exposure is not None:

@@ -261,7 +261,7 @@ class Counts(Stored):
         clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
-        """Take counts in arcs of the circle, such as hours or months.
+        """Build `Counts` from the numbers of events in arcs of the circle, such as hours.
 
         Parameters
         ----------
@@ -328,7 +328,7 @@ class Counts(Stored):
         clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
-        """Take a count for each hour, day, week or month of a record.
+        """Build `Counts` from the number of events in each hour, day, week or month of a record.
 
         Parameters
         ----------
@@ -412,7 +412,7 @@ class Counts(Stored):
         clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
-        """Take a HEALPix map of counts.
+        """Build `Counts` from a HEALPix map of the number of events in each pixel.
 
         Parameters
         ----------
@@ -481,7 +481,7 @@ class Counts(Stored):
         clusters: ArrayLike | None = None,
         overdispersed: bool = False,
     ) -> "Counts":
-        """Take counts at fixed directions, each of the same small size.
+        """Build `Counts` from the numbers of events at small, equal detectors in fixed directions.
 
         Parameters
         ----------

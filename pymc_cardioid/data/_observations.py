@@ -124,7 +124,7 @@ class Observations(ABC):
 
     @abstractmethod
     def with_quadrature(self) -> Self:
-        """Return the same rows, ready for a log-linear model."""
+        """Prepare for a log-linear density: cells get quadrature nodes; points stay unbinned."""
 
     def with_fitted_offset(self, law: Law) -> Self:
         """Return the same rows, with the effects that fit best beside a law as their offset."""

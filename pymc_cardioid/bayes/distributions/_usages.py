@@ -90,6 +90,6 @@ def terms_in(rv: TensorVariable) -> list[Term]:
 def nearest_variables(
     tensors: list[TensorVariable], variables: list[TensorVariable]
 ) -> list[TensorVariable]:
-    """Return those of `variables` that the tensors depend on directly, not through another."""
+    """Return the `variables` that `tensors` depend on by a path with no other of them on it."""
     reached = set(ancestors(tensors, blockers=variables))
     return [variable for variable in variables if variable in reached]

@@ -22,7 +22,7 @@ _INIT_OPTIONS = ("init", "n_init", "tune", "progressbar", "jitter_max_retries")
 
 
 def _pop_step_options(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Take out what pm.sample would hand to the step methods, by their names."""
+    """Remove the step methods' settings from pm.sample's options, and return them by method."""
     own = inspect.signature(pm.sample).parameters
     extra = {key: options.pop(key) for key in list(options) if key not in own}
     by_step = {key: value for key, value in extra.items() if isinstance(value, dict)}
@@ -39,7 +39,7 @@ def _pop_step_options(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _pop_given_steps(options: dict[str, Any]) -> list[BlockedStep]:
-    """Take the user's ``step=`` out of the options, as a flat list."""
+    """Remove ``step=`` from pm.sample's options, and return its step methods as a flat list."""
     given = options.pop("step", None) or []
     return [
         step
